@@ -1,0 +1,3 @@
+"""Prefect flows. Wiring only."""
+
+__all__: list[str] = []

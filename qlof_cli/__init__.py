@@ -1,0 +1,3 @@
+"""The `qlof` command: arguments, progress and messages."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""What computes a stage. Each vendor is imported only when used."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The exact neighbor search."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Scans from file to result folder, shared by the Prefect flows and `--direct`."""
+
+__all__: list[str] = []

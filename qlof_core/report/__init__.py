@@ -1,0 +1,3 @@
+"""Result files, reasons and the HTML page."""
+
+__all__: list[str] = []

@@ -1,0 +1,37 @@
+"""Stage 3: each row's local outlier factor."""
+
+import numpy as np
+
+from qlof_core.arrays import row_sums
+from qlof_core.backends.base import Backend, Means, RatioProblem, StageRun
+from qlof_core.stages.intervals import factor_bounds
+from qlof_core.stages.tables import Densities, Factors, Neighborhoods, Points
+
+
+def factor(
+    reference: Points,
+    queries: Points,
+    neighborhoods: Neighborhoods,
+    densities: Densities,
+    reference_densities: Densities,
+    k: int,
+    threshold: float | None,
+    backend: Backend,
+    run: StageRun,
+) -> Factors:
+    """In a scan, the queries and their densities are the reference's own."""
+    infinite = np.isinf(reference_densities.lrd)
+    beside_infinite = np.zeros(len(queries), dtype=bool)
+    if infinite.any():
+        beside_infinite = row_sums(infinite[neighborhoods.neighbors], neighborhoods.offsets)
+    wanted = ~densities.in_pile & ~beside_infinite
+    if not wanted.all():
+        run.usage.classical("rows in a pile score 1, and rows beside an infinite density score infinity")
+
+    problem = RatioProblem(
+        neighborhoods, reference.weights, densities.lrd, reference_densities.lrd, wanted, queries, threshold
+    )
+    means = backend.mean_ratio(problem, run) if wanted.any() else Means(np.ones(len(queries)))
+    lof = np.where(wanted, means.value, np.where(densities.in_pile, 1.0, np.inf))
+    bounds = factor_bounds(problem, densities, reference_densities, k, means, lof, run.usage)
+    return Factors(lof) if bounds is None else Factors(lof, *bounds)

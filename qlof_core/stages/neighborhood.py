@@ -1,0 +1,110 @@
+"""Stage 1: each row's k-distance neighborhood."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qlof_core.arrays import Indices, Ints, offsets_of, row_sums
+from qlof_core.backends.base import Backend, NeighborLists, SearchProblem, StageRun
+from qlof_core.errors import InputError
+from qlof_core.machine import require_memory
+from qlof_core.stages.points import find_twins
+from qlof_core.stages.tables import Candidates, Neighborhoods, Points
+
+# An entry takes 12 bytes, and exists in a shard, in the joined table and in a file's buffer.
+_PEAK_BYTES_PER_ENTRY = 36
+
+
+def check_size(reference: Points, queries: Points, k: int, distinct: bool = False) -> None:
+    rows = int(reference.weights.sum())
+    if k >= rows:
+        kind = "distinct row" if distinct else "usable row"
+        fix = f"Give -k {rows - 1} or less." if rows > 1 else "LOF needs at least 2."
+        raise InputError(
+            f"k={k} needs at least {k + 1:,} rows, and the table has {rows:,} {kind}{'s' * (rows != 1)}. {fix}"
+        )
+    require_memory(
+        len(queries) * min(k, len(reference)) * _PEAK_BYTES_PER_ENTRY,
+        f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
+        "Give a smaller -k, or scan fewer rows.",
+    )
+
+
+def search_problem(reference: Points, queries: Points, k: int) -> SearchProblem:
+    twin = find_twins(reference, queries)
+    # A row with k copies needs no neighbor, but --duplicates cap needs its nearest different row.
+    need = np.maximum(k - _copies(reference, queries, twin), 1)
+    if len(reference) == 1:
+        need[twin >= 0] = 0
+    return SearchProblem(reference, queries, twin, need, k)
+
+
+def neighborhood(reference: Points, queries: Points, k: int, backend: Backend, run: StageRun) -> Neighborhoods:
+    """The whole stage in one piece. Pass the same object twice to score the reference rows themselves."""
+    problem = search_problem(reference, queries, k)
+    table = neighborhood_shard(problem, range(len(queries)), calibrate(problem, backend, run), backend, run)
+    backend.review(run.usage)
+    return table
+
+
+def calibrate(problem: SearchProblem, backend: Backend, run: StageRun) -> dict[str, Any]:
+    return backend.calibrate(problem, run) if problem.need.any() else {}
+
+
+def neighborhood_shard(
+    problem: SearchProblem, rows: range, calibration: Mapping[str, Any], backend: Backend, run: StageRun
+) -> Neighborhoods:
+    run.usage.classical("identical rows are collapsed into weights")
+    part = slice(rows.start, rows.stop)
+    searching = problem.need.any()
+    found = backend.search(problem, rows, calibration, run) if searching else _no_neighbors(len(rows))
+    twin = problem.twin[part]
+    copies = _copies(problem.reference, problem.queries, twin)
+    offsets, neighbors, distances = found.offsets, found.neighbors, found.distances
+
+    lengths = np.diff(offsets)
+    nearest_other = np.full(len(rows), np.inf)
+    nearest_other[lengths > 0] = distances[offsets[:-1][lengths > 0]]
+    enough_copies = copies >= problem.k
+    if enough_copies.any():
+        keep = np.repeat(~enough_copies, lengths)
+        lengths = np.where(enough_copies, 0, lengths)
+        offsets, neighbors, distances = offsets_of(lengths), neighbors[keep], distances[keep]
+
+    weights = problem.reference.weights
+    listed = lengths if weights.max() == 1 else row_sums(weights[neighbors], offsets)
+    return Neighborhoods(
+        offsets=offsets,
+        neighbors=neighbors,
+        distances=distances,
+        k_distance=np.where(enough_copies, 0.0, found.radius),
+        count=listed + copies,
+        twin=twin,
+        copies=copies,
+        nearest_other=nearest_other,
+        candidates=found.candidates,
+    )
+
+
+def join_shards(shards: Sequence[Neighborhoods]) -> Neighborhoods:
+    if len(shards) == 1:
+        return shards[0]
+    candidates = [shard.candidates for shard in shards if shard.candidates is not None]
+    return Neighborhoods(
+        **_joined(shards, "neighbors", "distances", "k_distance", "count", "twin", "copies", "nearest_other"),
+        candidates=Candidates(**_joined(candidates, "neighbors", "low", "high")) if candidates else None,
+    )
+
+
+def _joined(parts: Sequence[Neighborhoods] | Sequence[Candidates], *names: str) -> dict[str, Any]:
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return columns | {"offsets": offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))}
+
+
+def _copies(reference: Points, queries: Points, twin: Indices) -> Ints:
+    return np.where(twin >= 0, reference.weights[twin] - (queries is reference), 0)
+
+
+def _no_neighbors(rows: int) -> NeighborLists:
+    return NeighborLists(np.zeros(rows + 1, np.int64), np.empty(0, np.int32), np.empty(0), np.zeros(rows))
