@@ -95,5 +95,7 @@ def make_settings(**values: Any) -> Settings:
     except ValidationError as error:
         problem = error.errors()[0]
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        where = f"{flag_of(str(problem['loc'][0]))} cannot be {problem['input']!r}: " if problem["loc"] else ""
+        where = (
+            f"{flag_of(str(problem['loc'][0]))} cannot be {problem['input']!r}: " if problem["loc"] else ""
+        )
         raise InputError(f"{where}{reason.rstrip('.')}.") from None

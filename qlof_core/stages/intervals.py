@@ -61,7 +61,13 @@ def reach_bounds(
 
 
 def factor_bounds(
-    problem: RatioProblem, own: Densities, reference: Densities, k: int, means: Means, lof: Floats, usage: Usage
+    problem: RatioProblem,
+    own: Densities,
+    reference: Densities,
+    k: int,
+    means: Means,
+    lof: Floats,
+    usage: Usage,
 ) -> Bounds | None:
     """Bounds on the scores `lof`, or None when nothing was measured."""
     table = problem.neighborhoods

@@ -40,7 +40,9 @@ def search_problem(reference: Points, queries: Points, k: int) -> SearchProblem:
     return SearchProblem(reference, queries, twin, need, k)
 
 
-def neighborhood(reference: Points, queries: Points, k: int, backend: Backend, run: StageRun) -> Neighborhoods:
+def neighborhood(
+    reference: Points, queries: Points, k: int, backend: Backend, run: StageRun
+) -> Neighborhoods:
     """The whole stage in one piece. Pass the same object twice to score the reference rows themselves."""
     problem = search_problem(reference, queries, k)
     table = neighborhood_shard(problem, range(len(queries)), calibrate(problem, backend, run), backend, run)

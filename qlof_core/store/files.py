@@ -78,7 +78,9 @@ class LocalFiles(Files):
             for path in (Path(parent, name) for name in names):
                 with suppress(FileNotFoundError):
                     stat = path.stat()
-                    found.append(FileInfo(path.relative_to(self.root).as_posix(), stat.st_size, stat.st_mtime))
+                    found.append(
+                        FileInfo(path.relative_to(self.root).as_posix(), stat.st_size, stat.st_mtime)
+                    )
         return sorted(found, key=lambda info: info.name)
 
     @contextmanager
