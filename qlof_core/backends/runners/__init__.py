@@ -1,0 +1,3 @@
+"""Where circuits run: simulators and devices behind one protocol."""
+
+__all__: list[str] = []

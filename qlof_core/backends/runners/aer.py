@@ -1,0 +1,69 @@
+"""Qiskit's Aer simulator, without noise."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from qiskit import QuantumCircuit, transpile
+from qiskit_aer import AerSimulator
+
+from qlof_core.backends.base import StageRun
+from qlof_core.backends.runners.base import Batch, Counts, Limits, Runner, Tick, derive_seed
+from qlof_core.errors import QlofError
+from qlof_core.machine import memory_bytes
+
+_BYTES_PER_AMPLITUDE = 16
+# Circuits per call. It is fixed because each call has a seed of its own.
+_CHUNK = 2048
+# Gates that both simulation methods take.
+_ONE_QUBIT_GATES = ["u", "p", "rx", "ry", "rz", "h", "x", "y", "z", "s", "sdg", "t", "tdg", "sx"]
+_GATES = [*_ONE_QUBIT_GATES, "cx", "cz", "cp", "swap", "ccx", "cswap"]
+
+
+class AerRunner(Runner):
+    seeded = True
+
+    def describe(self) -> str:
+        return "the Aer simulator, without noise"
+
+    def limits(self, run: StageRun) -> Limits:
+        return Limits(qubits=int(math.log2(min(memory_bytes(), 2**50) / _BYTES_PER_AMPLITUDE)))
+
+    def lower(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
+        return transpile(circuit, basis_gates=_GATES, optimization_level=1, seed_transpiler=0)
+
+    def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
+        return [simulate(self._simulator, batch, run.threads, tick) for batch in batches]
+
+    @cached_property
+    def _simulator(self) -> AerSimulator:
+        return AerSimulator()
+
+
+def simulate(simulator: AerSimulator, batch: Batch, threads: int, tick: Tick) -> list[Counts]:
+    counts: list[Counts] = []
+    for start in range(0, len(batch), _CHUNK):
+        options: dict[str, Any] = {}
+        if batch.values is not None:
+            columns = batch.values[start : start + _CHUNK].T.tolist()
+            options = {
+                "parameter_binds": [dict(zip(batch.circuit.parameters, columns, strict=True))],
+                "runtime_parameter_bind_enable": True,
+            }
+        result = simulator.run(
+            batch.circuit,
+            shots=batch.shots,
+            method=batch.method,
+            seed_simulator=derive_seed(batch.seed, start),
+            max_parallel_threads=threads,
+            **options,
+        ).result()
+        if not result.success:
+            raise QlofError(f"Aer could not run a circuit: {result.status}")
+        counts += [
+            {int(outcome, 16): seen for outcome, seen in experiment.data.counts.items()}
+            for experiment in result.results
+        ]
+        tick(len(result.results))
+    return counts
