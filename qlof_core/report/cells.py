@@ -1,0 +1,67 @@
+"""Arrow arrays for the result files, and users' cells as text.
+
+Arrays are built from buffers because `pyarrow.array` imports pandas, which takes longer than a small scan.
+"""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from qlof_core.arrays import Ints, Mask, offsets_of
+
+
+def number_array(values: NDArray, valid: Mask | None = None) -> pa.Array:
+    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    nulls = None if valid is None or valid.all() else _bits(valid)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [nulls, data])
+
+
+def text_array(texts: Sequence[str | None]) -> pa.Array:
+    encoded = [(text or "").encode(errors="replace") for text in texts]
+    offsets = offsets_of(np.array([len(text) for text in encoded], dtype=np.int64))
+    valid = _bits(np.array([text is not None for text in texts], dtype=bool))
+    buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
+
+
+def pick(column: pa.Array | pa.ChunkedArray, rows: Ints) -> pa.Array | pa.ChunkedArray:
+    """The cells at these rows, and a null for -1."""
+    if pa.types.is_run_end_encoded(column.type):
+        column = pc.run_end_decode(column)
+    # Arrow cannot pick from views, and joins a column's chunks, which may outgrow 32-bit offsets.
+    if pa.types.is_string_view(column.type) or (pa.types.is_string(column.type) and column.nbytes >= 2**31):
+        column = column.cast(pa.large_string())
+    elif pa.types.is_binary_view(column.type):
+        column = column.cast(pa.large_binary())
+    return column.take(number_array(rows, rows >= 0))
+
+
+def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    if not isinstance(column.type, pa.BaseExtensionType):
+        try:
+            return column.cast(pa.large_string())
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+            pass
+    return text_array([_spelled(cell) for cell in column.to_pylist()])
+
+
+def cell_texts(column: pa.ChunkedArray, rows: Ints, most: int) -> list[str | None]:
+    """A few cells as strings of at most `most` characters."""
+    texts = pc.utf8_slice_codeunits(as_text(pick(column, rows)), 0, most + 1).to_pylist()
+    return [text if text is None or len(text) <= most else text[: most - 3] + "..." for text in texts]
+
+
+def _spelled(cell: object) -> str | None:
+    if isinstance(cell, bytes):
+        return cell.hex()
+    if isinstance(cell, list | dict):
+        return json.dumps(cell, default=_spelled, ensure_ascii=False)
+    return None if cell is None else str(cell)
+
+
+def _bits(mask: Mask) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(mask, bitorder="little"))

@@ -1,0 +1,127 @@
+"""A run record in words, shared by the terminal, the Markdown summary and the page."""
+
+from typing import Any
+
+from qlof_core.report.wording import amount_text, counted, listed, printable, score_text, share_text
+
+Record = dict[str, Any]
+LONGEST_NAME = 60
+_COSTS = {
+    "circuits": "circuits",
+    "shots": "shots",
+    "oracle_queries": "oracle queries",
+    "distance_estimations": "distance estimations",
+}
+
+
+def name_text(name: object) -> str:
+    return printable(name, LONGEST_NAME)
+
+
+def scanned(record: Record) -> str:
+    source, baseline, settings = record["input"], record.get("baseline"), record["settings"]
+    rows = counted(source["scored_rows"], "row")
+    if skipped := source["rows"] - source["scored_rows"]:
+        rows += f" ({skipped:,} more skipped)"
+    against = ""
+    if baseline:
+        against = f" against the {baseline['scored_rows']:,} rows of {printable(baseline['name'], 200)}"
+    scale = "no scaling" if settings["scale"] == "none" else f"{settings['scale']} scaling"
+    columns = counted(len(source["features"]), "column")
+    return f"Scored {rows} on {columns}{against}, with k={settings['k']} and {scale}."
+
+
+def columns_used(record: Record, most: int) -> str:
+    features = record["input"]["features"]
+    return listed([name_text(name) for name in features[:most]], len(features))
+
+
+def columns_left_out(record: Record, most: int) -> str:
+    left_out = record["input"]["left_out"]
+    named = [f"{name_text(name)} ({printable(why, 200)})" for name, why in list(left_out.items())[:most]]
+    return listed(named, len(left_out))
+
+
+def named_stages(record: Record) -> dict[str, Record]:
+    earlier = {f"baseline {name}": stage for name, stage in (record.get("baseline_stages") or {}).items()}
+    return earlier | record["stages"]
+
+
+def computed_by(record: Record) -> list[str]:
+    """One phrase per backend, with its stages when there are several backends."""
+    stages: dict[str, list[str]] = {}
+    for name, stage in named_stages(record).items():
+        stages.setdefault(printable(f"{stage['backend']}: {stage['computed_by']}", 500), []).append(name)
+    if len(stages) == 1:
+        return list(stages)
+    return [f"{phrase} ({', '.join(names)})" for phrase, names in stages.items()]
+
+
+def stage_table(record: Record) -> list[list[str]]:
+    """A header and one line per stage: three columns of words, then costs. Costs nobody had are left out."""
+    stages = named_stages(record)
+    costs = [cost for cost in _COSTS if any(stage.get(cost) for stage in stages.values())]
+    lines = [["stage", "backend", "cache", "seconds", *(_COSTS[cost] for cost in costs)]]
+    for name, stage in stages.items():
+        state = "cached" if stage["cached"] else "computed"
+        amounts = [amount_text(stage.get(cost, 0)) for cost in costs]
+        lines.append([name, name_text(stage["backend"]), state, f"{stage['seconds']:.2f}", *amounts])
+    return lines
+
+
+def cache_saving(record: Record) -> str | None:
+    spent = [stage.get("original_cost") or {} for stage in named_stages(record).values() if stage["cached"]]
+    if not any(spent):
+        return None
+    totals = {words: sum(first.get(cost, 0) for first in spent) for cost, words in _COSTS.items()}
+    amounts = [f"{amount_text(total)} {words}" for words, total in totals.items() if total]
+    seconds = sum(first.get("seconds", 0) for first in spent)
+    return f"When first computed, what is cached cost {', '.join([f'{seconds:.2f} s', *amounts])}."
+
+
+def verdict(record: Record) -> str:
+    result, rows = record["result"], counted(record["input"]["scored_rows"], "row")
+    flagged, cut = result["anomalies"], result["cut"]
+    if cut["rule"] == "threshold":
+        why = f"with a score of {cut['value']:g} or more"
+    else:
+        why = f"by --{cut['rule']} {cut['value']}"
+        if flagged:
+            why += f", down to a score of {score_text(cut['score'])}"
+    found = "1 anomaly" if flagged == 1 else f"{flagged:,} anomalies" if flagged else "No anomalies"
+    return f"{found} in {rows}, {why}."
+
+
+def quality(record: Record) -> list[str]:
+    """Sentences on how far to trust the result: intervals, labels and the check against exact LOF."""
+    result, check = record["result"], record.get("check")
+    sentences = []
+    if undecided := result.get("undecided"):
+        sentences.append(f"For {counted(undecided, 'row')}, the score's interval spans the cut.")
+    metrics = result["metrics"] or {}
+    if facts := _facts(
+        metrics,
+        ("roc_auc", "ROC AUC {:.3f}".format),
+        ("precision", "precision at the cut {:.3f}".format),
+        ("recall", "recall {:.3f}".format),
+    ):
+        sentences.append(f"Against the label: {facts}.")
+    if check:
+        facts = _facts(
+            check,
+            ("rank_correlation", "rank correlation {:.4f}".format),
+            ("median_abs_error", "median error {:.2g}".format),
+            ("max_abs_error", "largest error {:.2g}".format),
+            ("flags_agree", lambda share: f"{share_text(share)} of flags agree"),
+            ("interval_coverage", lambda share: f"{share_text(share)} of intervals hold the exact score"),
+        )
+        sentences.append(f"Against exact LOF: {facts}.")
+    return sentences
+
+
+def interval_text(row: Record) -> str:
+    return "" if row["lof_low"] is None else f"{score_text(row['lof_low'])} to {score_text(row['lof_high'])}"
+
+
+def _facts(numbers: Record, *phrases: tuple[str, Any]) -> str:
+    return ", ".join(phrase(float(numbers[key])) for key, phrase in phrases if numbers.get(key) is not None)

@@ -1,0 +1,51 @@
+"""CSV that a spreadsheet opens without running any of it."""
+
+import codecs
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from qlof_core.report.cells import as_text, text_array
+
+# Some spreadsheets also take the full-width forms of these signs.
+_SIGN = r"[=+\-@\x{ff1d}\x{ff0b}\x{ff0d}\x{ff20}]"
+_FORMULA_START = rf"^([\t\r\n]|[\s\pZ]*{_SIGN})"
+# A spreadsheet that expects semicolons or tabs ignores our quotes, and starts new cells inside the text.
+_FORMULA_INSIDE = rf'([;\t\r\n])("*{_SIGN})'
+# A signed number as any locale writes it. With no letters or brackets, it can name no cell or function.
+_SIGNED_NUMBER = r"^ *[+-]\pZ*\p{Sc}?\pZ*[.,]?[0-9][0-9.,'\x{2019}\pZ]*([eE][+-]?[0-9]+)?\pZ*[%\p{Sc}]? *$"
+
+
+def write_csv(columns: dict[str, pa.Array | pa.ChunkedArray], path: Path) -> None:
+    names = _defused(text_array(list(columns))).to_pylist()
+    table = pa.Table.from_arrays([_safe(column) for column in columns.values()], names=names)
+    sink = pa.BufferOutputStream()
+    csv.write_csv(table, sink)
+    content = sink.getvalue()
+    with path.open("wb") as file:
+        # Excel reads UTF-8 only after this mark. Plain ASCII goes without, for readers that trip on it.
+        if np.frombuffer(content, dtype=np.uint8).max() > 127:
+            file.write(codecs.BOM_UTF8)
+        file.write(content)
+
+
+def _safe(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    if (
+        pa.types.is_integer(column.type)
+        or pa.types.is_float32(column.type)
+        or pa.types.is_float64(column.type)
+    ):
+        return column
+    return _defused(as_text(column))
+
+
+def _defused(texts: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Put an apostrophe before anything that a spreadsheet would take for a formula."""
+    if not pc.any(pc.match_substring_regex(texts, f"{_FORMULA_START}|{_FORMULA_INSIDE}")).as_py():
+        return texts
+    quoted = pc.replace_substring_regex(texts, _FORMULA_INSIDE, r"\1'\2")
+    quoted = pc.replace_substring_regex(quoted, _FORMULA_START, r"'\1")
+    return pc.if_else(pc.match_substring_regex(texts, _SIGNED_NUMBER), texts, quoted)

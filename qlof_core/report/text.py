@@ -1,0 +1,139 @@
+"""A run record as text for a terminal, and as Markdown."""
+
+import re
+import unicodedata
+
+from qlof_core.report import sentences
+from qlof_core.report.sentences import Record
+from qlof_core.report.wording import printable, score_text, value_texts
+
+__all__ = ["markdown_summary", "markdown_text", "printable", "terminal_summary"]
+
+_NAMED_COLUMNS = 40
+_NUMBER_COLUMNS = {"rank", "row", "lof", "share", "value", "typical"}
+_MARKDOWN = re.compile(
+    r"""[\\`*\[\]<>&|~$#@{}]
+    | (?<![^\W_])_ | _(?![^\W_])  # an underscore inside a word means nothing
+    | :(?=//) | (?<=www)\.        # bare addresses become links
+    | ^[-+=](?!\d) | (?<=\d)[.)](?=\ |$) | ^\   # lists, rules and indented code
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+def markdown_text(text: object) -> str:
+    """Text that Markdown shows as it is, in a paragraph or in a table's cell."""
+    # Character references work in every dialect; backslash escapes do not.
+    return _MARKDOWN.sub(lambda match: f"&#{ord(match[0])};", printable(text))
+
+
+def terminal_summary(record: Record) -> str:
+    stages, worst = sentences.stage_table(record), _worst_table(record)
+    blocks = [
+        [f"{printable(record['input']['name'])}: {sentences.scanned(record)}", *_column_lines(record)],
+        _backend_lines(record),
+        [*_aligned(stages, set(stages[0][3:])), *filter(None, [sentences.cache_saving(record)])],
+        [sentences.verdict(record), *sentences.quality(record)],
+        [_worst_caption(record), *_aligned(worst, _NUMBER_COLUMNS)],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def markdown_summary(record: Record) -> str:
+    stages = sentences.stage_table(record)
+    facts = [sentences.scanned(record), *_backend_lines(record), *sentences.quality(record)]
+    blocks = [
+        f"# qlof: {markdown_text(record['input']['name'])}",
+        f"**{markdown_text(sentences.verdict(record))}**",
+        _bullets([*facts, *_column_lines(record)]),
+        *(["## Warnings", _bullets(record["warnings"])] if record["warnings"] else []),
+        "## Worst rows",
+        _worst_caption(record),
+        _markdown_table(_worst_table(record), _NUMBER_COLUMNS),
+        "## Stages",
+        _markdown_table(stages, set(stages[0][3:])),
+        sentences.cache_saving(record),
+    ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _column_lines(record: Record) -> list[str]:
+    lines = [f"Columns used: {sentences.columns_used(record, _NAMED_COLUMNS)}"]
+    if left_out := sentences.columns_left_out(record, _NAMED_COLUMNS):
+        lines.append(f"Left out: {left_out}")
+    return lines
+
+
+def _backend_lines(record: Record) -> list[str]:
+    return [f"Computed by {phrase}" for phrase in sentences.computed_by(record)]
+
+
+def _worst_caption(record: Record) -> str:
+    neighbors = "its neighbors in the baseline" if record.get("baseline") else "its neighbors"
+    return f"The worst rows, numbered from 0, and the columns that set each apart from {neighbors}:"
+
+
+def _worst_table(record: Record) -> list[list[str]]:
+    """A header and the worst rows. A flagged row has a line per reason; another only its first."""
+    lines: list[dict[str, str]] = []
+    for row in record["result"]["worst"]:
+        first = {
+            "rank": str(row["rank"]),
+            "row": str(row["row"]),
+            "id": printable(row["id"] or "", 40),
+            "lof": score_text(row["lof"]),
+            "interval": sentences.interval_text(row),
+            "flagged": "yes" if row["is_anomaly"] else "no",
+        }
+        nearest = ", ".join(printable(other["id"] or other["row"], 20) for other in row["nearest"])
+        reasons = [_reason_cells(reason) for reason in row["reasons"][: None if row["is_anomaly"] else 1]]
+        lines += [first | (reasons[0] if reasons else {}) | {"nearest": nearest}, *reasons[1:]]
+    names = (
+        "rank",
+        "row",
+        "id",
+        "lof",
+        "interval",
+        "flagged",
+        "column",
+        "share",
+        "value",
+        "typical",
+        "nearest",
+    )
+    header = [name for name in names if any(line.get(name) for line in lines)]
+    return [header, *([line.get(name, "") for name in header] for line in lines)]
+
+
+def _reason_cells(reason: Record) -> dict[str, str]:
+    value, typical = value_texts(reason["value"], reason["typical"])
+    column, share = printable(reason["column"], 40), f"{reason['share']:.0%}"
+    return {"column": column, "share": share, "value": value, "typical": typical}
+
+
+def _aligned(lines: list[list[str]], numbers: set[str]) -> list[str]:
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+
+    def padded(cell: str, name: str, width: int) -> str:
+        padding = " " * (width - _width(cell))
+        return padding + cell if name in numbers else cell + padding
+
+    return ["  ".join(map(padded, line, lines[0], widths)).rstrip() for line in lines]
+
+
+def _width(text: str) -> int:
+    """Terminal cells: two for an East Asian character, none for a combining mark."""
+    return sum(
+        0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF")
+        for letter in text
+    )
+
+
+def _bullets(items: list[str]) -> str:
+    return "\n".join(f"- {markdown_text(item)}" for item in items)
+
+
+def _markdown_table(lines: list[list[str]], numbers: set[str]) -> str:
+    rule = ["---:" if name in numbers else "---" for name in lines[0]]
+    cells = [lines[0], rule, *([markdown_text(cell) for cell in line] for line in lines[1:])]
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

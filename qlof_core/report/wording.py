@@ -1,0 +1,64 @@
+"""Numbers and users' text as they are shown to people."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import SupportsFloat
+
+# Controls, line separators, bidirectional overrides, invisible separators and lone surrogates.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u2069\ufeff\ud800-\udfff]"
+)
+
+
+def printable(text: object, most: int | None = None) -> str:
+    """One line that cannot steer a terminal or reorder what follows it, cut to `most` characters."""
+    text = str(text) if most is None else str(text)[: most + 1]
+    shown = _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+    return shown if most is None or len(shown) <= most else shown[: most - 3] + "..."
+
+
+def json_number(number: SupportsFloat | None) -> float | str | None:
+    """JSON has no infinity, so that is the string "inf", which `float` reads back."""
+    if number is None or math.isnan(number):
+        return None
+    return float(number) if math.isfinite(number) else str(float(number))
+
+
+def score_text(score: float | str | None) -> str:
+    if score is None:
+        return "none"
+    score = float(score)
+    return f"{score:.3f}" if score < 1000 else f"{score:,.0f}" if score < 1e7 else f"{score:.2e}"
+
+
+def share_text(share: float) -> str:
+    """A percentage that reads 0% or 100% only when it is."""
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return "under 0.1%" if 0 < share < 0.001 else f"{share * 100:.1f}".removesuffix(".0") + "%"
+
+
+def amount_text(amount: int) -> str:
+    return f"{amount:,}" if amount < 10**12 else f"{amount:.2e}"
+
+
+def value_texts(*values: float) -> list[str]:
+    """Values with enough digits to show how they differ."""
+    largest, span = max(map(abs, values)), max(values) - min(values)
+    digits = 5
+    if 0 < span < largest:
+        digits = min(16, max(digits, math.ceil(math.log10(largest / span)) + 2))
+    return [
+        f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
+        for value in values
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Sequence[str], total: int) -> str:
+    """The first items of a list that has `total` of them."""
+    return ", ".join(items) + (f" and {total - len(items):,} more" if total > len(items) else "")
