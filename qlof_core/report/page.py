@@ -1,11 +1,85 @@
-"""report.html."""
+"""report.html: one page that loads nothing, of a size that does not grow with the table."""
 
-from html import escape
+import base64
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
 
+from jinja2 import Environment, StrictUndefined, Template
+from markupsafe import Markup
+
+from qlof_core.report import sentences, wording
+from qlof_core.report.cells import cell_texts
 from qlof_core.report.findings import Findings
-from qlof_core.report.sentences import Record
-from qlof_core.report.text import terminal_summary
+from qlof_core.report.histogram import histogram
+from qlof_core.report.scatter import scatter
+from qlof_core.report.sentences import LONGEST_NAME, Record
+from qlof_core.report.wording import printable
+
+MOST_ROWS = 500
+_MOST_ITEMS = 100
+_CONTEXT_COLUMNS = 3
+# Reports get passed around, and these settings name the user's folders and hosts.
+_PLACES = ("store", "dask", "credentials_block")
+_ASSETS = Path(__file__).with_name("assets")
 
 
 def render_page(findings: Findings, record: Record) -> str:
-    return f'<!doctype html><meta charset="utf-8"><title>qlof</title><pre>{escape(terminal_summary(record))}</pre>'
+    style, script = ((_ASSETS / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    rows = findings.worst(MOST_ROWS)
+    for row, context in zip(rows, _context(findings, len(rows)), strict=True):
+        row["context"] = context
+    return _template().render(
+        record=record,
+        result=record["result"],
+        rows=rows,
+        histogram=histogram(findings),
+        scatter=scatter(findings, MOST_ROWS),
+        stages=sentences.stage_table(record),
+        settings={name: value for name, value in record["settings"].items() if name not in _PLACES},
+        policy=f"default-src 'none'; style-src {_source(style)}; script-src {_source(script)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'",
+        style=Markup(style),
+        script=Markup(script),
+        most_items=_MOST_ITEMS,
+        say=sentences,
+        word=wording,
+    )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(name=sentences.name_text, score=wording.score_text, pairs=_pairs)
+    return environment.from_string((_ASSETS / "page.html").read_text(encoding="utf-8"))
+
+
+def _source(content: str) -> str:
+    """What lets this one inline style or script past the page's security policy."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(content.encode()).digest()).decode()}'"
+
+
+def _context(findings: Findings, lines: int) -> list[list[str]]:
+    """For each listed row, a few of its cells that are no features and so help to recognize it."""
+    table = findings.table
+    rows = table.kept[findings.order[:lines]]
+    others = [name for name in table.cells.column_names if name in table.left_out and name != table.id_column]
+    context: list[list[str]] = [[] for _ in rows]
+    for name in list(dict.fromkeys(filter(None, [table.label_column, *others])))[:_CONTEXT_COLUMNS]:
+        for cells, text in zip(context, cell_texts(table.cells[name], rows, LONGEST_NAME), strict=True):
+            if text:
+                cells.append(f"{printable(name, 24)}: {sentences.name_text(text)}")
+    return context
+
+
+def _pairs(facts: Record) -> str:
+    """Facts as `name value` pairs, without those that are not set."""
+    pairs = [
+        f"{name} {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+        for name, value in facts.items()
+        if value is not None and value not in ([], {}, ())
+    ]
+    return printable(" · ".join(printable(pair, 200) for pair in pairs), 3000)

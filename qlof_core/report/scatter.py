@@ -1,0 +1,127 @@
+"""The two-dimensional map of rows, laid out in percentages of the chart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qlof_core.arrays import Floats, Ints
+from qlof_core.report.axes import fit_axis
+from qlof_core.report.findings import Findings
+from qlof_core.report.sentences import name_text
+from qlof_core.report.wording import printable, value_texts
+
+_MOST_DOTS = 3000
+_MOST_CELLS = 4_000_000
+_LABELS = 5
+# Keeps differences and round ticks of any finite values finite.
+_LIMIT = 1e290
+Dot = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Scatter:
+    baseline: list[Dot]
+    ordinary: list[Dot]
+    # The worst rows in order, then a sample of the other flagged ones.
+    flagged: list[Dot]
+    # Ranks written beside the very worst.
+    labels: list[tuple[Dot, int]]
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    x_title: str
+    y_title: str
+    caption: str
+
+
+def scatter(findings: Findings, listed: int) -> Scatter:
+    """The `listed` worst flagged rows are always drawn."""
+    table, reference, order, count = (
+        findings.table,
+        findings.reference_table,
+        findings.order,
+        findings.cut.flagged,
+    )
+    most = min(_MOST_DOTS, _MOST_CELLS // len(table.features) + 1)
+    flagged = np.r_[order[: min(count, listed)], _sample(order[listed:count], most // 2)]
+    ordinary = _sample(order[count:], most)
+    known = _sample(np.arange(0 if reference is table else len(reference.kept)), most)
+    own = np.r_[flagged, ordinary]
+
+    projected = len(table.features) > 2
+    if projected:
+        ours, theirs = findings.scores, findings.reference_scores
+        scaled = np.vstack([ours.points.values[ours.place[own]], theirs.points.values[theirs.place[known]]])
+        places, titles = _project(scaled, table.features)
+        caption = (
+            f"{len(table.features):,} columns flattened to their two main directions. "
+            "An anomaly that stands out in another direction can lie inside the cloud."
+        )
+    elif len(table.features) == 2:
+        places = np.vstack([table.values[own], reference.values[known]])
+        titles, caption = (
+            [name_text(name) for name in table.features],
+            "Both columns, in the file's own units.",
+        )
+    else:
+        lof = np.r_[
+            findings.lof[own], findings.reference_scores.factors.lof[findings.reference_scores.place[known]]
+        ]
+        ceiling = 1.5 * min(lof[np.isfinite(lof)].max(initial=1), _LIMIT)
+        places = np.c_[np.r_[table.values[own, 0], reference.values[known, 0]], np.minimum(lof, ceiling)]
+        titles, caption = [name_text(table.features[0]), "score"], "Each row's value against its score."
+        caption += " Infinite scores are drawn at the top." * bool(np.isinf(lof).any())
+
+    places = places.clip(-_LIMIT, _LIMIT)
+    across, up = fit_axis(places[:, 0]), fit_axis(places[:, 1])
+    percents = np.c_[across.percent(places[:, 0]), 100 - up.percent(places[:, 1])]
+    dots = [(x, y) for x, y in percents.round(1).tolist()]
+    if len(own) < len(order) or 0 < len(known) < len(reference.kept):
+        caption += f" A sample of {len(dots):,} rows is drawn."
+    if across.knee or up.knee:
+        caption += " Far values are drawn closer than they are."
+    x_ticks, y_ticks = ([] if projected else axis.ticks() for axis in (across, up))
+    return Scatter(
+        baseline=list(dict.fromkeys(dots[len(own) :])),
+        ordinary=list(dict.fromkeys(dots[len(flagged) : len(own)])),
+        flagged=dots[: len(flagged)],
+        labels=_labels(dots[: min(len(flagged), _LABELS)]),
+        x_ticks=_named(across.percent(x_ticks), x_ticks),
+        y_ticks=_named(100 - up.percent(y_ticks), y_ticks),
+        x_title=titles[0],
+        y_title=titles[1],
+        caption=caption,
+    )
+
+
+def _sample(rows: Ints, most: int) -> Ints:
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+
+
+def _project(values: Floats, features: tuple[str, ...]) -> tuple[Floats, list[str]]:
+    """The rows along their first two principal components, and a title for each."""
+    values = values / (np.abs(values).max() or 1)
+    values -= values.mean(axis=0)
+    values /= np.abs(values).max() or 1
+    fitted = values[_sample(np.arange(len(values)), 1000 if len(features) <= 200 else 200)]
+    directions = np.linalg.svd(fitted, full_matrices=False)[2][:2]
+    places, titles = np.zeros((len(values), 2)), ["", ""]
+    for n, direction in enumerate(directions):
+        strongest = int(np.abs(direction).argmax())
+        places[:, n] = values @ direction * np.sign(direction[strongest])
+        titles[n] = f"{('first', 'second')[n]} direction"
+        if direction[strongest] ** 2 > 0.5:
+            titles[n] += f", mostly {printable(features[strongest], 24)}"
+    # A direction that holds only rounding noise must not be stretched over the chart.
+    return places.round(12), titles
+
+
+def _labels(dots: list[Dot]) -> list[tuple[Dot, int]]:
+    labels: list[tuple[Dot, int]] = []
+    for rank, (x, y) in enumerate(dots, start=1):
+        if all(abs(x - other[0]) > 4 or abs(y - other[1]) > 6 for other, _ in labels):
+            labels.append(((x, y), rank))
+    return labels
+
+
+def _named(percents: Floats, ticks: list[float]) -> list[tuple[float, str]]:
+    return list(zip(percents.tolist(), value_texts(*ticks), strict=True)) if ticks else []
