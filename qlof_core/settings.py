@@ -1,5 +1,6 @@
 """The one settings model behind the command line, flow parameters, cache keys and run.json."""
 
+import re
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -65,6 +66,13 @@ class Settings(TableOptions, DeviceOptions):
             raise ValueError("a median needs an odd number of estimates")
         return repeats
 
+    @field_validator("dask", mode="before")
+    @classmethod
+    def _cluster(cls, cluster: Any) -> str | None:
+        if cluster is not None and not re.fullmatch(r"local|[1-9]\d{0,2}|(\w+://)?[^/@]+:\d+", str(cluster)):
+            raise ValueError("give local, a number of workers, or an address such as tcp://scheduler:8786")
+        return None if cluster is None else str(cluster)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if sum(rule is not None for rule in (self.threshold, self.top, self.contamination)) > 1:
@@ -86,6 +94,20 @@ class Settings(TableOptions, DeviceOptions):
 
 def flag_of(field: str) -> str:
     return "-k" if field == "k" else "--" + field.replace("_", "-")
+
+
+def flags_of(settings: Settings) -> list[str]:
+    """The command-line words that give these settings."""
+    words = []
+    for field, value in settings.model_dump(exclude_defaults=True).items():
+        flag = flag_of(field)
+        if isinstance(value, dict):
+            words += [word for stage, name in value.items() for word in (flag, f"{stage}={name}")]
+        elif isinstance(value, bool):
+            words.append(flag if value else flag.replace("--", "--no-", 1))
+        else:
+            words += [flag, ",".join(value) if isinstance(value, tuple) else str(value)]
+    return words
 
 
 def make_settings(**values: Any) -> Settings:

@@ -17,3 +17,8 @@ def check_backend_name(name: str) -> None:
     raise InputError(
         f"There is no backend '{name}'.{hint} Use {', '.join(LOCAL_BACKENDS)}, ibm:NAME or braket:ARN"
     )
+
+
+def is_remote(name: str) -> bool:
+    """Whether the backend is a vendor's service, where work may cost money."""
+    return name not in LOCAL_BACKENDS and not name.startswith("ibm:fake_")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qlof_core.arrays import Floats, Ints
 from qlof_core.backends.base import StageRun, Workload
 from qlof_core.backends.registry import make_backend
+from qlof_core.machine import cores
 from qlof_core.settings import STAGES, Settings, Stage
 from qlof_core.stages.density import density
 from qlof_core.stages.factor import factor
@@ -26,7 +27,7 @@ class Scores:
 
 
 def score_values(
-    values: Floats, settings: Settings, baseline: Scores | None = None
+    values: Floats, settings: Settings, baseline: Scores | None = None, threads: int | None = None
 ) -> tuple[Scores, dict[Stage, Usage]]:
     """Score finite, scaled rows among themselves, or as new rows against a baseline."""
     queries, place = collapse(values, settings.duplicates)
@@ -34,7 +35,7 @@ def score_values(
     check_size(reference, queries, k, settings.duplicates == "distinct")
 
     backends = {name: make_backend(name, settings) for name in set(map(settings.backend_of, STAGES))}
-    runs = {stage: StageRun() for stage in STAGES}
+    runs = {stage: StageRun(threads=threads or cores()) for stage in STAGES}
     for name, backend in backends.items():
         stages = tuple(stage for stage in STAGES if settings.backend_of(stage) == name)
         work = Workload(len(reference), values.shape[1], k, stages, len(queries) if baseline else None)

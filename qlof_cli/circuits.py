@@ -1,0 +1,60 @@
+"""`qlof estimate` and `qlof export`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from qlof_cli.console import show
+from qlof_cli.setting_flags import settings_of
+from qlof_core.backends.base import StageRun, Workload
+from qlof_core.errors import InputError
+from qlof_core.pipeline.datasets import read_dataset
+from qlof_core.pipeline.outputs import to_json
+from qlof_core.pipeline.progress import log
+from qlof_core.pipeline.scan import Request, open_scan
+from qlof_core.settings import STAGES
+from qlof_core.store.files import LocalFiles
+
+
+def estimate(options: Namespace) -> None:
+    from qlof_core.resources import estimate as resources
+
+    settings = settings_of(options)
+    if options.shape:
+        rows, columns = options.shape
+        all_rows = rows
+    else:
+        dataset = read_dataset(options.input, settings)
+        for message in dataset.warnings:
+            log.warning("%s", message)
+        (rows, columns), all_rows = dataset.points.values.shape, int(dataset.points.weights.sum())
+    if settings.k >= all_rows:
+        raise InputError(f"k={settings.k} needs more than the table's {all_rows:,} rows. Give a smaller -k.")
+    run = StageRun()
+    costs = resources.estimate(Workload(rows, columns, settings.k, STAGES), settings, run)
+    for message in run.usage.warnings:
+        log.warning("%s", message)
+    show(to_json(costs) if options.json else resources.render(costs))
+
+
+def export(options: Namespace) -> None:
+    from qlof_core.circuits.export import export_qasm
+
+    settings = settings_of(options)
+    with open_scan(Request(options.input, None, settings, stage=options.stage)) as scan:
+        neighborhoods, densities, *_ = [*scan.upstream_tables(), None, None]
+        dataset = scan.chain.dataset
+    kept = dataset.table.kept
+    place = np.flatnonzero(kept == (kept[0] if options.row is None else options.row))
+    if len(place) == 0:
+        raise InputError(
+            f"Row {options.row} is not among the scored rows. Give a --row from {kept[0]} to {kept[-1]}."
+        )
+    text = export_qasm(
+        options.stage, settings, dataset.points, neighborhoods, densities, int(dataset.place[place[0]])
+    )
+    if options.out:
+        LocalFiles(Path(options.out).parent).write(Path(options.out).name, text.encode())
+    else:
+        show(text)

@@ -1,0 +1,70 @@
+"""Serve a stage from the store, or compute and store it."""
+
+import time
+from contextlib import suppress
+
+from qlof_core.pipeline.jobs import StageJob, StageResult
+from qlof_core.pipeline.progress import Progress
+from qlof_core.pipeline.shards import ShardRunner, compute_in_shards, on_threads, shard_ranges
+from qlof_core.stages.density import density
+from qlof_core.stages.factor import factor
+from qlof_core.stages.neighborhood import neighborhood
+from qlof_core.store.artifacts import Record
+from qlof_core.store.formats import DamagedError
+from qlof_core.store.parquet import StageTable
+
+
+def stored_stage(job: StageJob) -> StageResult | None:
+    record = None if job.rerun else job.workspace().find(job.stage, job.key())
+    return StageResult(record=record, cached=True) if record else None
+
+
+def run_stage(job: StageJob, run_shards: ShardRunner = on_threads) -> StageResult:
+    if stored := stored_stage(job):
+        return stored
+    started = time.perf_counter()
+    rows = len(job.workspace().load(job.inputs["features"]))
+    record = Record(
+        role=job.stage,
+        key=job.key(),
+        recipe=job.recipe(),
+        source=job.source,
+        rows=rows,
+        generation=_generation(job),
+    )
+    ranges = shard_ranges(job) if job.stage == "neighborhood" else []
+    result = compute_in_shards(job, record, ranges, run_shards) if ranges else _compute_whole(job, record)
+    result.seconds = time.perf_counter() - started
+    result.record.seconds += result.seconds
+    job.workspace().store.write_record(result.record)
+    return result
+
+
+def _generation(job: StageJob) -> int:
+    """It rises only with a finished re-run, so a killed one resumes its own shards and device jobs."""
+    with suppress(DamagedError):
+        if earlier := job.workspace().store.read_record(job.stage, job.key()):
+            return earlier.generation + job.rerun
+    return 0
+
+
+def _compute_whole(job: StageJob, record: Record) -> StageResult:
+    workspace, settings = job.workspace(), job.settings
+    backend = workspace.backend(job.stage)
+    run = workspace.new_run(f"{record.key}-{record.generation}", Progress(f"{job.stage} on {backend.name}"))
+    own = {name: workspace.load(ref) for name, ref in job.inputs.items()}
+    queries, reference = job.points()
+
+    table: StageTable
+    if job.stage == "neighborhood":
+        table = neighborhood(reference, queries, settings.k, backend, run)
+    elif job.stage == "density":
+        found = own["neighborhood"]
+        known = own.get("baseline_neighborhood", found)
+        table = density(reference, queries, found, known, settings.k, settings.duplicates, backend, run)
+    else:
+        found, densities = own["neighborhood"], own["density"]
+        theirs, threshold = own.get("baseline_density", densities), settings.score_threshold
+        table = factor(reference, queries, found, densities, theirs, settings.k, threshold, backend, run)
+    record.table, record.usage = workspace.save(job.stage, table), run.usage
+    return StageResult(record=record, cached=False, spent=run.usage)
