@@ -13,3 +13,9 @@ class DeviceOptions(BaseModel):
     credentials_block: str | None = Field(
         None, description="name of a Prefect Secret block that holds the vendor's credentials"
     )
+    resubmit: bool = Field(
+        False, description="send again, and pay for, device jobs that ended without a result"
+    )
+    uncorrected: bool = Field(
+        False, description="take a noisy device's counts as they are, without correction"
+    )

@@ -23,6 +23,7 @@ _GATES = [*_ONE_QUBIT_GATES, "cx", "cz", "cp", "swap", "ccx", "cswap"]
 
 class AerRunner(Runner):
     seeded = True
+    most_circuits = 1_000_000
 
     def describe(self) -> str:
         return "the Aer simulator, without noise"
@@ -30,18 +31,20 @@ class AerRunner(Runner):
     def limits(self, run: StageRun) -> Limits:
         return Limits(qubits=int(math.log2(min(memory_bytes(), 2**50) / _BYTES_PER_AMPLITUDE)))
 
-    def lower(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
+    def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
         return transpile(circuit, basis_gates=_GATES, optimization_level=1, seed_transpiler=0)
 
     def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
-        return [simulate(self._simulator, batch, run.threads, tick) for batch in batches]
+        return [simulate(self._simulator, self._lowered(batch, run), run.threads, tick) for batch in batches]
 
     @cached_property
     def _simulator(self) -> AerSimulator:
         return AerSimulator()
 
 
-def simulate(simulator: AerSimulator, batch: Batch, threads: int, tick: Tick) -> list[Counts]:
+def simulate(
+    simulator: AerSimulator, batch: Batch, threads: int, tick: Tick, method: str | None = None
+) -> list[Counts]:
     counts: list[Counts] = []
     for start in range(0, len(batch), _CHUNK):
         options: dict[str, Any] = {}
@@ -54,7 +57,7 @@ def simulate(simulator: AerSimulator, batch: Batch, threads: int, tick: Tick) ->
         result = simulator.run(
             batch.circuit,
             shots=batch.shots,
-            method=batch.method,
+            method=method or batch.method,
             seed_simulator=derive_seed(batch.seed, start),
             max_parallel_threads=threads,
             **options,

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -97,10 +97,13 @@ class Runner(ABC):
     paid = False
     # Whether `Batch.seed` fixes the outcomes.
     seeded = False
+    # The most small circuits that one scan may ask for: beyond it a scan would take hours.
+    most_circuits = 100_000
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
         self.settings = settings
+        self._templates: dict[int, tuple[QuantumCircuit, QuantumCircuit]] = {}
 
     @abstractmethod
     def describe(self) -> str:
@@ -110,9 +113,21 @@ class Runner(ABC):
     def limits(self, run: StageRun) -> Limits:
         """Raises InputError when the extra, the credentials or the device is missing."""
 
-    @abstractmethod
     def lower(self, circuit: "QuantumCircuit", run: StageRun) -> "QuantumCircuit":
-        """Transpile to the runner's gates and wiring, for a circuit that starts from all zeros."""
+        """Transpile to the runner's gates and wiring, for a circuit that starts from all zeros.
+
+        A circuit with parameters is a template: it is transpiled once, and must not change afterwards.
+        """
+        if not circuit.num_parameters:
+            return self._transpile(circuit, run)
+        if id(circuit) not in self._templates:
+            # Holding on to the circuit keeps its id from being used again.
+            self._templates.setdefault(id(circuit), (circuit, self._transpile(circuit, run)))
+        return self._templates[id(circuit)][1]
+
+    def settle(self, question: str, answer: Any, run: StageRun) -> Any:
+        """Fix a choice (a JSON value) that rests on the device's state, so that a resumed run repeats it."""
+        return answer
 
     def quote(self, loads: Sequence[Load], run: StageRun) -> Quote:
         """The cost of one call of `run`."""
@@ -128,22 +143,22 @@ class Runner(ABC):
 
         On a device one call is one wait in the queue, so hand over all that is known at once.
         """
-        lowered = [
-            batch
-            if batch.lowered
-            else Batch(
-                self.lower(batch.circuit, run), batch.shots, batch.values, batch.seed, True, batch.method
-            )
-            for batch in batches
-        ]
-        results = self._execute(lowered, run, tick)
+        results = self._execute(batches, run, tick)
         run.usage.circuits += sum(map(len, batches))
         run.usage.shots += sum(len(batch) * batch.shots for batch in batches)
         return results
 
+    def _lowered(self, batch: Batch, run: StageRun) -> Batch:
+        return (
+            batch if batch.lowered else replace(batch, circuit=self.lower(batch.circuit, run), lowered=True)
+        )
+
+    @abstractmethod
+    def _transpile(self, circuit: "QuantumCircuit", run: StageRun) -> "QuantumCircuit": ...
+
     @abstractmethod
     def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
-        """Run lowered batches. Every circuit's counts add up to its shots."""
+        """A circuit's counts add up to its shots, except that a device may lose some, with a warning."""
 
 
 def shots_by_register(circuit: "QuantumCircuit", counts: Counts, rng: np.random.Generator) -> dict[str, Ints]:

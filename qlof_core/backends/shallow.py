@@ -1,0 +1,164 @@
+"""LOF from shallow circuits: each stage is a mean over a vector, and one template measures them all."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from qlof_core.arrays import Floats, Mask, row_of_entry
+from qlof_core.backends.base import (
+    Backend,
+    Means,
+    NeighborLists,
+    RatioProblem,
+    ReachProblem,
+    SearchProblem,
+    StageRun,
+    Workload,
+)
+from qlof_core.backends.runners.registry import make_runner
+from qlof_core.backends.shallow_fit import STANDARD_ERRORS, Bounded
+from qlof_core.backends.shallow_meter import Meter, Vectors
+from qlof_core.backends.shallow_plan import allowance, check_reach, is_device, plan, total_quote
+from qlof_core.backends.shallow_search import PairSearch
+from qlof_core.settings import Settings, Stage
+from qlof_core.stages.tables import Entries
+
+_METHOD_VERSION = 1
+_CIRCUIT_SIZE = ("qubits", "two_qubit_gates")
+# A relative standard error below this is no cause for a warning, however alike the rows are.
+_HARMLESS_ERROR = 0.05
+
+
+class ShallowBackend(Backend):
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings)
+        self.runner = make_runner(name, settings)
+        self.meter = Meter(self.runner)
+
+    def identity(self, stage: Stage) -> dict[str, Any]:
+        return {
+            "circuits": "shallow",
+            "version": _METHOD_VERSION,
+            "shots": self.settings.shots,
+            # A seed means nothing to a device, so another one must not make the user pay again.
+            "seed": None if self.runner.paid else self.settings.seed,
+            "uncorrected": self.settings.uncorrected,
+        }
+
+    def describe(self) -> str:
+        return f"shallow circuits on {self.runner.describe()}; the nearest rows are picked classically"
+
+    def check(self, workloads: list[Workload], run: StageRun) -> None:
+        check_reach(self.meter, workloads, run)
+        if self.runner.paid:
+            self.runner.admit(total_quote(plan(self.meter, workloads, run)), run)
+
+    def estimate(self, workloads: list[Workload], run: StageRun) -> dict[str, Any]:
+        """What the work would cost, by stage and in all. It runs nothing and needs no budget."""
+        check_reach(self.meter, workloads, run)
+        stages = plan(self.meter, workloads, run)
+        lines = {
+            stage: {"qubits": cost.qubits, "two_qubit_gates": cost.two_qubit_gates, **asdict(cost.quote)}
+            for stage, cost in stages.items()
+        }
+        largest = {key: max((line[key] for line in lines.values()), default=0) for key in _CIRCUIT_SIZE}
+        note = (
+            "These are upper limits: a closer look at a pair of rows is skipped when it would gain little."
+            if is_device(self.meter, run)
+            else "The number of closer looks at pairs of rows depends on the data; this assumes 2k per row."
+        )
+        total = largest | asdict(total_quote(stages))
+        return {"backend": self.name, "stages": lines, "total": total, "notes": [note]}
+
+    def search(
+        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
+    ) -> NeighborLists:
+        run.usage.classical("the column ranges set the scale of the first measurement of each pair")
+        run.usage.classical("measured bounds pick the pairs for a closer look, and set its scale")
+        run.usage.classical("the k smallest of the measured distances are picked by sorting")
+        search = PairSearch(problem, self.meter, self._row_by_row(run), run)
+        found = search.measure(allowance(self.meter, len(problem.queries), problem.k, run))
+        radii = search.radii()
+        if unresolved := np.count_nonzero(radii.low == 0):
+            run.usage.warn(
+                f"For {unresolved:,} of {len(radii.low):,} distinct rows the distances to the neighbors are below "
+                f"the resolution of the circuits on {self.name}, so their scores are unreliable. "
+                "Give more --shots, or --scale if one column is much wider than the others."
+            )
+        self._warn_of_noise(radii, "distances", run)
+        return found
+
+    def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
+        run.usage.classical("a reachability distance is the larger of two stored distances")
+        table = problem.neighborhoods
+        entries = table.entries(problem.weights)
+        reach = np.maximum(entries.distances, problem.reference_k_distance[entries.neighbors])
+        is_scan = np.array_equal(table.k_distance, problem.reference_k_distance)
+        means = self._means(problem, entries, reach, is_scan, run)
+        self._warn_of_noise(means, "densities", run)
+        return _for_all_rows(means, problem.wanted)
+
+    def mean_ratio(self, problem: RatioProblem, run: StageRun) -> Means:
+        run.usage.classical("a density ratio is the quotient of two stored densities")
+        run.usage.classical("rows are flagged by comparing their measured scores")
+        entries = problem.neighborhoods.entries(problem.weights)
+        with np.errstate(invalid="ignore"):
+            ratios = problem.reference_lrd[entries.neighbors] / problem.lrd[row_of_entry(entries.offsets)]
+        is_scan = np.array_equal(problem.lrd, problem.reference_lrd)
+        means = self._means(problem, entries, ratios, is_scan, run)
+        self._warn_of_noise(means, "scores", run)
+        return _for_all_rows(means, problem.wanted)
+
+    def _means(
+        self,
+        problem: ReachProblem | RatioProblem,
+        entries: Entries,
+        values: Floats,
+        is_scan: bool,
+        run: StageRun,
+    ) -> Bounded:
+        """The weighted mean of each wanted row's values."""
+        wanted, step = problem.wanted, 2 if isinstance(problem, ReachProblem) else 3
+        run.usage.classical("a row's terms are scaled by the next power of two above the largest")
+        lengths, row = np.diff(entries.offsets), row_of_entry(entries.offsets)
+        # Never narrower than planned: a narrower circuit bears more powers, which the quote left out.
+        size = max(lengths[wanted].max(), min(self.settings.k, len(problem.weights)))
+        used = wanted[row]
+        place = (np.cumsum(wanted)[row] - 1)[used], (np.arange(len(row)) - entries.offsets[row])[used]
+        weights, terms = np.zeros((2, np.count_nonzero(wanted), size))
+        weights[place] = entries.multiplicity[used]
+        terms[place] = values[used]
+        terms *= weights / weights.sum(axis=1, keepdims=True)
+        scale = np.ldexp(1.0, np.frexp(terms.max(axis=1))[1])
+        roots = np.sqrt(terms / scale[:, None])
+
+        if not is_scan and self._row_by_row(run):
+            lines = zip(roots, lengths[wanted], problem.keys[wanted].tolist(), strict=True)
+            groups = [Vectors(line[None, :length], (step, key)) for line, length, key in lines]
+        else:
+            groups = [Vectors(roots, (step,))]
+        length = Bounded.join(self.meter.lengths(groups, run, run.progress))
+        return Bounded(length.value**2, length.low**2, length.high**2).times(scale)
+
+    def _row_by_row(self, run: StageRun) -> bool:
+        """Whether each new row gets batches of its own, so that its score owes nothing to the others."""
+        return self.runner.seeded and not self.runner.limits(run).noisy
+
+    def _warn_of_noise(self, measured: Bounded, what: str, run: StageRun) -> None:
+        error = np.median((measured.high - measured.low) / measured.value) / (2 * STANDARD_ERRORS)
+        # Quartiles of a normal law lie 1.35 standard deviations apart.
+        spread = np.subtract(*np.percentile(np.log(measured.value), [75, 25])) / 1.35
+        if error > _HARMLESS_ERROR and error**2 > spread**2 / 2:
+            run.usage.warn(
+                f"The {what} measured on {self.name} are mostly noise: a typical one is uncertain by "
+                f"{error:.0%}, and rows differ by {spread:.0%}. Trust only differences beyond lof_low and "
+                "lof_high. Give more --shots, fewer columns, a smaller -k or a quieter device."
+            )
+
+
+def _for_all_rows(means: Bounded, wanted: Mask) -> Means:
+    table = np.ones((3, len(wanted)))
+    table[:, wanted] = means.value, means.low, means.high
+    return Means(*table)

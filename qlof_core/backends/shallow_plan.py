@@ -1,0 +1,113 @@
+"""The size and the cost of shallow circuits before any of them runs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from qlof_core.backends.base import StageRun, Workload
+from qlof_core.backends.runners.base import Quote
+from qlof_core.backends.shallow_meter import Meter
+from qlof_core.backends.shallow_search import Allowance
+from qlof_core.circuits.shallow import index_qubits
+from qlof_core.errors import InputError
+from qlof_core.settings import Stage
+
+# Each look divides a distance's scale by a hundred or so, and a simulator stops when none would gain.
+_SIMULATOR_LOOKS = 24
+# On a device each look is another wait in the queue, and the budget must cover them all.
+_DEVICE_LOOKS = 2
+_PAIRS_PER_NEIGHBOR = 2
+_MOST_ENTRIES = 1024
+# A circuit of more entries counts as several against the runner's reach.
+_SMALL_ENTRIES = 32
+_CIRCUITS_PER_VECTOR = 4
+# Below this chance of a shot without a gate error, the counts say too little to be worth taking.
+_LEAST_SURVIVAL = 0.1
+_ELSEWHERE = "Use --backend emulator or exact"
+
+
+@dataclass(frozen=True)
+class StageCost:
+    qubits: int
+    two_qubit_gates: int
+    quote: Quote
+
+
+def is_device(meter: Meter, run: StageRun) -> bool:
+    """Simulated devices are treated like real ones, so that a scan on one is a true rehearsal."""
+    return meter.runner.paid or meter.runner.limits(run).noisy
+
+
+def allowance(meter: Meter, queries: int, k: int, run: StageRun) -> Allowance:
+    if is_device(meter, run):
+        return Allowance(_DEVICE_LOOKS, _PAIRS_PER_NEIGHBOR * k * queries)
+    return Allowance(_SIMULATOR_LOOKS, None)
+
+
+def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
+    runner, circuits = meter.runner, 0.0
+    limits = runner.limits(run)
+    for stage, work, entries, lines in _vectors(workloads):
+        width = index_qubits(entries)
+        cause, fix = (
+            (f"{entries:,} columns", "choose fewer with --columns")
+            if stage == "neighborhood"
+            else (f"k={work.k:,}", "give a smaller -k")
+        )
+        if entries > _MOST_ENTRIES:
+            raise InputError(
+                f"A shallow circuit holds at most {_MOST_ENTRIES:,} numbers, too few for {cause}. "
+                f"{_ELSEWHERE}, or {fix}."
+            )
+        if width + 1 > limits.qubits:
+            raise InputError(
+                f"The {stage} stage needs {width + 1} qubits for {cause}, and {runner.name} has "
+                f"{limits.qubits}. Use a larger device, or {fix}."
+            )
+        if limits.noisy and (survival := meter.survival(width, 0, run)) < _LEAST_SURVIVAL:
+            raise InputError(
+                f"With {cause}, only {survival:.1%} of the shots on {runner.name} would be free of gate errors, "
+                f"so the result would be noise. Use a quieter device or --backend aer, or {fix}."
+            )
+        circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2**width / _SMALL_ENTRIES)
+    if circuits > runner.most_circuits:
+        rows = max(work.rows + (work.new_rows or 0) for work in workloads)
+        raise InputError(
+            f"{rows:,} distinct rows would take the work of about {circuits:,.0f} shallow circuits, and the "
+            f"limit on {runner.name} is {runner.most_circuits:,}. {_ELSEWHERE}, or scan fewer rows."
+        )
+
+
+def plan(meter: Meter, workloads: list[Workload], run: StageRun) -> dict[Stage, StageCost]:
+    costs: dict[Stage, StageCost] = {}
+    for stage, work, entries, lines in _vectors(workloads):
+        rounds = [meter.loads(entries, lines, run, survey=stage == "neighborhood")]
+        if stage == "neighborhood":
+            closer = min(lines, _PAIRS_PER_NEIGHBOR * work.k * _queries(work))
+            rounds += [meter.loads(entries, closer, run)] * (_DEVICE_LOOKS if is_device(meter, run) else 1)
+        earlier = costs.get(stage, StageCost(0, 0, Quote()))
+        deepest = max(load.lowered.num_nonlocal_gates() for loads in rounds for load in loads)
+        costs[stage] = StageCost(
+            max(earlier.qubits, index_qubits(entries) + 1),
+            max(earlier.two_qubit_gates, deepest),
+            sum((meter.runner.quote(loads, run) for loads in rounds), earlier.quote),
+        )
+    return costs
+
+
+def total_quote(costs: dict[Stage, StageCost]) -> Quote:
+    return sum((cost.quote for cost in costs.values()), Quote())
+
+
+def _queries(work: Workload) -> int:
+    return work.rows if work.new_rows is None else work.new_rows
+
+
+def _vectors(workloads: list[Workload]) -> Iterator[tuple[Stage, Workload, int, int]]:
+    """For each stage with anything to measure: the entries in each of its vectors, and their number."""
+    for work in workloads:
+        pairs = work.rows * (work.rows - 1) // 2 if work.new_rows is None else work.rows * work.new_rows
+        for stage in work.stages if pairs else ():
+            if stage == "neighborhood":
+                yield stage, work, work.columns, pairs
+            else:
+                yield stage, work, min(work.k, work.rows), _queries(work)
