@@ -18,10 +18,10 @@ from qlof_core.backends.base import (
     Workload,
 )
 from qlof_core.backends.runners.registry import make_runner
-from qlof_core.backends.shallow_fit import STANDARD_ERRORS, Bounded
-from qlof_core.backends.shallow_meter import Meter, Vectors
-from qlof_core.backends.shallow_plan import allowance, check_reach, is_device, plan, total_quote
-from qlof_core.backends.shallow_search import PairSearch
+from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
+from qlof_core.backends.shallow.meter import Meter, Vectors
+from qlof_core.backends.shallow.plan import allowance, check_reach, is_device, plan, total_quote
+from qlof_core.backends.shallow.search import PairSearch
 from qlof_core.settings import Settings, Stage
 from qlof_core.stages.tables import Entries
 

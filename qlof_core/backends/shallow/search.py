@@ -11,8 +11,8 @@ import numpy as np
 
 from qlof_core.arrays import Floats, Ints, Mask, offsets_of
 from qlof_core.backends.base import NeighborLists, SearchProblem, StageRun
-from qlof_core.backends.shallow_fit import Bounded
-from qlof_core.backends.shallow_meter import Meter, Vectors
+from qlof_core.backends.shallow.fit import Bounded
+from qlof_core.backends.shallow.meter import Meter, Vectors
 from qlof_core.stages.tables import TIE_TOLERANCE, Candidates
 
 # A scale stands this far above a measured bound, in case the bound is wrong.

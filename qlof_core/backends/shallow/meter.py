@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qlof_core.arrays import Floats, Mask
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.base import Batch, Counts, Load, Runner, derive_seed
-from qlof_core.backends.shallow_fit import Bounded, Response, fit_amplitudes, fit_response
+from qlof_core.backends.shallow.fit import Bounded, Response, fit_amplitudes, fit_response
 from qlof_core.circuits.shallow import index_qubits, template, template_values
 
 _POWERS = (0, 1, 2, 4, 8)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from qlof_core.backends.base import StageRun, Workload
 from qlof_core.backends.runners.base import Quote
-from qlof_core.backends.shallow_meter import Meter
-from qlof_core.backends.shallow_search import Allowance
+from qlof_core.backends.shallow.meter import Meter
+from qlof_core.backends.shallow.search import Allowance
 from qlof_core.circuits.shallow import index_qubits
 from qlof_core.errors import InputError
 from qlof_core.settings import Stage
