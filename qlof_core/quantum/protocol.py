@@ -13,6 +13,8 @@ from typing import Protocol
 from qlof_core.arrays import Floats, Ints
 
 NOTHING = -1
+# With more than 62 phase bits, a larger code reads as this one. No threshold comes near it.
+LARGEST_CODE = 2**61
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,14 @@ class Plan:
 
 
 class Searchable(Protocol):
-    """Grover's operator over (row, estimate) pairs. A pair is marked by its code, unless its row is left out."""
+    """Grover's operator over (row, estimate) pairs. Codes mark the pairs whose row is not left out."""
 
     @property
     def size(self) -> int:
-        """Values of the index register: the rows padded to a power of two. Padding is never marked."""
+        """Values of the index register: the rows, and any padding, which is never marked."""
 
     def leave_out(self, searches: Ints, rows: Ints) -> None:
-        """Stop marking one more row in each search. No search is listed twice, and no row left out twice."""
+        """Stop marking these rows. Searches may repeat, but no row is left out twice."""
 
     def trial(self, searches: Ints, rounds: Ints) -> Ints:
         """Prepare, apply `rounds` Grover rounds and measure: the row of a marked pair, or else NOTHING."""
@@ -64,7 +66,7 @@ class DistanceMachine(Searchable, Protocol):
         """From now on mark the pairs whose median code is at most the threshold (0 to the top code)."""
 
     def estimate(self, searches: Ints, rows: Ints) -> Ints:
-        """Steps 1.1 to 1.5 for one reference row: the median of `plan.readings` codes. Searches may repeat."""
+        """Steps 1.1 to 1.5 for one row: the median of `plan.readings` codes. Searches may repeat."""
 
     def count(self, searches: Ints) -> Ints:
         """Step 1.8: one code, of `plan.counting_bits` bits, for asin(sqrt(the marked probability))."""

@@ -13,6 +13,8 @@ from qlof_core.stages.tables import TIE_TOLERANCE, Candidates, Densities, Neighb
 from qlof_core.usage import Usage
 
 _STEP = "interval arithmetic carries the measurements' bounds into this stage's bounds"
+# A candidate that stands for any number of reference rows which the search did not list.
+UNLISTED = -1
 Bounds = tuple[Floats, Floats]
 
 

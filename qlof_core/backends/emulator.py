@@ -1,0 +1,170 @@
+"""The paper's algorithm without a state vector: each measurement is drawn from its exact outcome law."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from qlof_core.arrays import offsets_of, row_of_entry, row_sums
+from qlof_core.backends.base import (
+    Backend,
+    Means,
+    NeighborLists,
+    RatioProblem,
+    ReachProblem,
+    SearchProblem,
+    StageRun,
+    Workload,
+)
+from qlof_core.errors import InputError
+from qlof_core.machine import require_memory
+from qlof_core.quantum.costs import default_plan
+from qlof_core.quantum.protocol import Plan
+from qlof_core.settings import Stage
+from qlof_core.stages.tables import Candidates
+from qlof_core.usage import Usage
+
+MOST_ROWS = 100_000
+# Each of a query's hits, of which there are some times k, is sorted into a list of some times k entries.
+MOST_SORTING = MOST_ROWS * 500**2
+# Step 2 keeps this many bits of a row's largest reachability distance.
+WORD_BITS = 31
+
+_VERSION = 1
+_BATCH_BYTES = 160e6
+_LEAST_BATCH = 256
+# More threads than this only wait for the interpreter, and each holds a batch.
+_MOST_THREADS = 6
+# An entry's bounds and the interval arithmetic's arrays.
+_BYTES_PER_ENTRY = 200
+_PAIRS_PER_SHARD = 4e8
+
+
+class EmulatorBackend(Backend):
+    shardable = True
+    searches_threshold = True
+
+    def identity(self, stage: Stage) -> dict[str, Any]:
+        measured = () if stage == "density" else ("precision", "repeats", "seed")
+        return {"version": _VERSION} | {name: getattr(self.settings, name) for name in measured}
+
+    def describe(self) -> str:
+        return "the quantum algorithm emulated classically, each measurement drawn from its exact outcome law"
+
+    def check(self, workloads: list[Workload], run: StageRun) -> None:
+        fix = "Give --backend exact"
+        for work in workloads:
+            queries, k = work.new_rows or work.rows, min(work.k, work.rows)
+            require_memory(
+                queries * k * _BYTES_PER_ENTRY,
+                f"Emulating k={work.k:,} neighbors for each of {queries:,} rows",
+                f"{fix}, or a smaller -k.",
+            )
+            if "neighborhood" not in work.stages:
+                continue
+            if work.rows > MOST_ROWS:
+                raise InputError(
+                    f"The table has {work.rows:,} distinct rows, and the emulator's limit is {MOST_ROWS:,}. "
+                    f"{fix}, or --stage-backend neighborhood=exact."
+                )
+            if queries * work.rows > MOST_ROWS**2:
+                raise InputError(
+                    f"There are {queries:,} distinct new rows, and against {work.rows:,} rows the "
+                    f"emulator's limit is {MOST_ROWS**2 // work.rows:,}. {fix}."
+                )
+            if queries * k**2 > MOST_SORTING:
+                raise InputError(
+                    f"For {queries:,} distinct rows the emulator's limit is "
+                    f"k={math.isqrt(MOST_SORTING // queries):,}, and k is {work.k:,}. {fix}, or a smaller -k."
+                )
+
+    def shard_count(self, workload: Workload) -> int:
+        return min(math.ceil((workload.new_rows or workload.rows) * workload.rows / _PAIRS_PER_SHARD), 16)
+
+    def search(
+        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
+    ) -> NeighborLists:
+        from qlof_core.backends.emulation.distances import EmulatedDistances
+        from qlof_core.quantum.neighbors import distance_scales, find_neighbors
+
+        plan, seed = self._plan(len(problem.reference)), self.settings.seed
+        reference, queries, keys = problem.reference.values, problem.queries.values, problem.queries.keys
+
+        def search_batch(batch: range) -> tuple[NeighborLists, Usage]:
+            part, usage = slice(batch.start, batch.stop), Usage()
+            scales = distance_scales(problem, batch)
+            machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed)
+            return find_neighbors(problem, batch, machine, plan, seed, usage), usage
+
+        threads = min(run.threads, _MOST_THREADS)
+        batches, parts = _batches(rows, len(reference), problem.k, threads), []
+        pool = ThreadPoolExecutor(threads)
+        try:
+            for lists, usage in pool.map(search_batch, batches):
+                parts.append(lists)
+                run.usage.add(usage)
+                run.progress(len(parts) / len(batches))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        run.usage.classical("true distances set the outcome laws from which measurements are drawn")
+        return _joined(parts)
+
+    def review(self, usage: Usage) -> None:
+        from qlof_core.quantum.neighbors import review
+
+        review(usage)
+
+    def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
+        """Steps 2.1 to 2.5 as the integer arithmetic that the reversible circuit does."""
+        entries = problem.neighborhoods.entries(problem.weights)
+        count, starts = problem.neighborhoods.count, entries.offsets[:-1]
+        stored = entries.distances, problem.reference_k_distance[entries.neighbors]
+        exponent = np.frexp(np.maximum.reduceat(np.maximum(*stored), starts))[1] - WORD_BITS
+        shift = -exponent[row_of_entry(entries.offsets)]
+        distances, k_distances = (np.rint(np.ldexp(part, shift)).astype(np.int64) for part in stored)
+        words = row_sums(np.maximum(distances, k_distances) * entries.multiplicity, entries.offsets) // count
+
+        # Each row is read out by one pass, and each look-up in it is undone by another.
+        slots, passes = np.diff(entries.offsets)[problem.wanted].sum(), np.count_nonzero(problem.wanted)
+        for oracle, times in {"U": slots + passes, "V": slots, "W": slots}.items():
+            run.usage.query(oracle, 2 * times)
+        run.usage.count("density_readouts", passes)
+        run.usage.details["word_bits"] = WORD_BITS
+        run.usage.classical("each row's binary point is set by its largest stored distance")
+        run.usage.classical("the reversible arithmetic is deterministic, and is computed on integers")
+        # Rounding an entry costs half a unit, and the division up to one more.
+        value, low, high = np.maximum(words, 0.5), np.maximum(words - 0.5, 0), words + 1.5
+        return Means(np.ldexp(value, exponent), np.ldexp(low, exponent), np.ldexp(high, exponent))
+
+    def mean_ratio(self, problem: RatioProblem, run: StageRun) -> Means:
+        from qlof_core.backends.emulation.ratios import EmulatedRatios
+        from qlof_core.quantum.factors import measure_factors, ratio_table
+
+        plan, seed = self._plan(len(problem.reference_lrd)), self.settings.seed
+        machine = EmulatedRatios(ratio_table(problem), problem.keys, plan, seed)
+        run.usage.classical("true mean ratios set the outcome laws from which measurements are drawn")
+        return measure_factors(problem, machine, plan, seed, run.usage)
+
+    def _plan(self, reference_rows: int) -> Plan:
+        return default_plan(reference_rows, self.settings.precision, self.settings.repeats)
+
+
+def _batches(rows: range, reference_rows: int, k: int, threads: int) -> list[range]:
+    """Even batches that fit the memory budget, in a number that keeps every thread busy."""
+    bytes_per_query = 4.2 * reference_rows + 200 * min(k, reference_rows) + 1000
+    count = math.ceil(len(rows) * bytes_per_query / _BATCH_BYTES)
+    count = max(count, min(threads * math.ceil(count / threads), len(rows) // _LEAST_BATCH), 1)
+    return [rows[a:b] for a, b in pairwise(len(rows) * step // count for step in range(count + 1))]
+
+
+def _joined(parts: list[NeighborLists]) -> NeighborLists:
+    def join(tables: list[Any], *names: str) -> list[Any]:
+        offsets = offsets_of(np.concatenate([np.diff(table.offsets) for table in tables]))
+        return [offsets, *(np.concatenate([getattr(table, name) for table in tables]) for name in names)]
+
+    offsets, neighbors, distances, radius = join(parts, "neighbors", "distances", "radius")
+    candidates = Candidates(*join([part.candidates for part in parts], "neighbors", "low", "high"))
+    return NeighborLists(offsets, neighbors, distances, radius, candidates)
