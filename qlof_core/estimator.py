@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from qlof_core.arrays import Floats, Ints
 from qlof_core.errors import InputError
-from qlof_core.machine import require_memory
+from qlof_core.machine import cores, require_memory
 from qlof_core.report.flagging import count_top
 from qlof_core.report.wording import listed
 from qlof_core.settings import DEFAULT_THRESHOLD, Settings, Stage, make_settings
@@ -191,7 +191,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         if not euclidean or self.metric_params:
             raise InputError(
                 f"QuantumLOF measures Euclidean distance only, and got metric={self.metric!r}, p={self.p!r}, "
-                f"metric_params={self.metric_params!r}. Leave these at their defaults, and transform X instead."
+                f"metric_params={self.metric_params!r}. Leave these at their defaults."
             )
         with _in_parameter_terms():
             return make_settings(
@@ -212,7 +212,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         self, values: Floats, settings: Settings, baseline: Scores | None
     ) -> tuple[Scores, dict[Stage, Usage]]:
         with _in_parameter_terms():
-            scores, usage = score_values(values, settings, baseline)
+            scores, usage = score_values(values, settings, baseline, _threads(self.n_jobs))
         for message in dict.fromkeys(message for spent in usage.values() for message in spent.warnings):
             warnings.warn(_without_flags(message), stacklevel=3)
         return scores, usage
@@ -226,17 +226,27 @@ def _cut(lof: Floats, contamination: float | None) -> float:
     position = contamination * (len(lof) - 1)
     asked = math.ceil(position * (1 - 1e-12))
     flagged = count_top(falling, asked)
+    if flagged != asked:
+        warnings.warn(
+            f"Scores tie at the cut, so {flagged:,} rows are outliers instead of {asked:,}.", stacklevel=3
+        )
     inlier = min(falling[flagged], np.finfo(float).max)
     if flagged != asked or np.isinf(falling[flagged - 1]):
         return float(inlier)
     return float(inlier + (falling[flagged - 1] - inlier) * max(asked - position, 0))
 
 
+def _threads(n_jobs: int | None) -> int | None:
+    if n_jobs == 0:
+        raise InputError("n_jobs cannot be 0: give a number of threads, or -1 for every core.")
+    return n_jobs if n_jobs is None or n_jobs > 0 else max(cores() + 1 + n_jobs, 1)
+
+
 def _pile_warning(scores: Scores, k: int) -> str:
     rows = np.flatnonzero(scores.densities.in_pile[scores.place])
     return (
-        f"Rows {listed([str(row) for row in rows[:5]], len(rows))} each have n_neighbors={k} or more identical "
-        "copies. They score 1, and rows beside them can score high. "
+        f"Rows {listed([str(row) for row in rows[:5]], len(rows))} each have n_neighbors={k} or more "
+        "identical copies. They score 1, and rows beside them can score high. "
         "To count each distinct row once, give duplicates='distinct'."
     )
 

@@ -34,7 +34,7 @@ class Axis:
     def ticks(self) -> list[float]:
         if self.knee is not None:
             spots = np.linspace(_MARGIN, 100 - _MARGIN, _TICKS)
-            return [roundest(*self.value([max(spot - 4, 0), min(spot + 4, 100)])) for spot in spots]
+            return [roundest(*self.value([spot - _MARGIN, spot + _MARGIN])) for spot in spots]
         span = self.high - self.low
         step = roundest(span / _TICKS, span / _TICKS * 2.5)
         return [step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
@@ -56,6 +56,15 @@ def fit_axis(values: Floats) -> Axis:
     if 0 < bulk < (high - low) / 8:
         return Axis(low, high, float(ordered[last // 2]), max(bulk / 2, (high - low) * 1e-100))
     return Axis(low, high)
+
+
+def tick_text(tick: float) -> str:
+    """A round number at its shortest: 0.25, 1200, 20k, 5M, 1e+20."""
+    plain = f"{tick:.15g}"
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if size <= abs(tick) < 1000 * size:
+            return min(plain, f"{tick / size:.15g}{suffix}", key=len)
+    return plain
 
 
 def roundest(low: float, high: float) -> float:

@@ -30,14 +30,13 @@ def text_array(texts: Sequence[str | None]) -> pa.Array:
 
 def pick(column: pa.Array | pa.ChunkedArray, rows: Ints) -> pa.Array | pa.ChunkedArray:
     """The cells at these rows, and a null for -1."""
-    if pa.types.is_run_end_encoded(column.type):
-        column = pc.run_end_decode(column)
     # Arrow cannot pick from views, and joins a column's chunks, which may outgrow 32-bit offsets.
     if pa.types.is_string_view(column.type) or (pa.types.is_string(column.type) and column.nbytes >= 2**31):
         column = column.cast(pa.large_string())
-    elif pa.types.is_binary_view(column.type):
-        column = column.cast(pa.large_binary())
-    return column.take(number_array(rows, rows >= 0))
+    try:
+        return column.take(number_array(rows, rows >= 0))
+    except pa.ArrowNotImplementedError:
+        return text_array([_spelled(column[row].as_py()) if row >= 0 else None for row in rows.tolist()])
 
 
 def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.report.axes import Axis, roundest
+from qlof_core.report.axes import Axis, roundest, tick_text
 from qlof_core.report.findings import Findings
 from qlof_core.report.wording import counted, score_text
 from qlof_core.stages.tables import TIE_TOLERANCE
@@ -66,13 +66,13 @@ def histogram(findings: Findings) -> Histogram:
             title = f"{counted(count, 'row')} from {score_text(scores[n])} to {score_text(scores[n + 1])}"
             flagged = firsts[n] >= len(rising) - cut.flagged
             bars.append(Bar(edges[n] * shrink, _BIN_WIDTH * shrink, height(count), count, flagged, title))
-    x_ticks = [(float(axis.percent(math.log(tick))) * shrink, f"{tick:g}") for tick in _score_ticks(axis)]
+    x_ticks = [(float(axis.percent(math.log(tick))) * shrink, tick_text(tick)) for tick in _score_ticks(axis)]
     if infinite := len(rising) - finite:
         title = f"{counted(infinite, 'row')} with an infinite score"
         bars.append(Bar(96, _BIN_WIDTH, height(infinite), infinite, cut.flagged > 0, title))
         x_ticks.append((96 + _BIN_WIDTH / 2, "∞"))
     powers = range(len(str(tallest)))
-    y_ticks = [(100 - height(10**n), f"{10 ** (n % 3)}{('', 'k', 'M', 'G')[n // 3]}") for n in powers]
+    y_ticks = [(100 - height(10**n), tick_text(10**n)) for n in powers]
     place = None if cut.score is None else at_cut * shrink if has_cut else 95.0
     return Histogram(bars, x_ticks, y_ticks, place)
 

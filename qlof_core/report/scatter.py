@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qlof_core.arrays import Floats, Ints
-from qlof_core.report.axes import fit_axis
+from qlof_core.report.axes import fit_axis, tick_text
 from qlof_core.report.findings import Findings
 from qlof_core.report.sentences import name_text
-from qlof_core.report.wording import printable, value_texts
+from qlof_core.report.wording import printable
 
 _MOST_DOTS = 3000
 _MOST_CELLS = 4_000_000
@@ -124,4 +124,6 @@ def _labels(dots: list[Dot]) -> list[tuple[Dot, int]]:
 
 
 def _named(percents: Floats, ticks: list[float]) -> list[tuple[float, str]]:
-    return list(zip(percents.tolist(), value_texts(*ticks), strict=True)) if ticks else []
+    named = list(zip(percents.tolist(), map(tick_text, ticks), strict=True))
+    # Long numbers would run into each other on a narrow screen.
+    return named[:: 1 + max((len(text) for _, text in named), default=0) // 7]

@@ -92,13 +92,13 @@ def verdict(record: Record) -> str:
     return f"{found} in {rows}, {why}."
 
 
-def quality(record: Record) -> list[str]:
+def quality(record: Record, with_label: bool = True) -> list[str]:
     """Sentences on how far to trust the result: intervals, labels and the check against exact LOF."""
     result, check = record["result"], record.get("check")
     sentences = []
     if undecided := result.get("undecided"):
         sentences.append(f"For {counted(undecided, 'row')}, the score's interval spans the cut.")
-    metrics = result["metrics"] or {}
+    metrics = (with_label and result["metrics"]) or {}
     if facts := _facts(
         metrics,
         ("roc_auc", "ROC AUC {:.3f}".format),

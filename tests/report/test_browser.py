@@ -1,0 +1,97 @@
+"""report.html in headless Chromium."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.report.scans import BASE, MARKUP, scan, with_scores, written
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Opens a report, and afterwards requires that it logged nothing and asked for nothing."""
+    page, events, address = browser.new_page(), [], (tmp_path / "report.html").as_uri()
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda happened: events.append(happened))
+    page.on("request", lambda request: events.append(request.url))
+
+    def opened(findings, **changes):
+        written(findings, tmp_path, **changes)
+        page.goto(address)
+        return page
+
+    yield opened
+    page.close()
+    assert events == [address]
+
+
+def test_rows_sort_by_each_heading(open_report):
+    columns = {"id": ["r10", "r2", "r1", "r30", "r4"], "x": BASE}
+    lof = np.array([2, np.inf, 10, 1e9, 0.5])
+    page = open_report(with_scores(scan(columns, id="id"), lof, lof * 0.9, lof * 1.1))
+    ids = page.locator("#rows td.id")
+    assert ids.all_inner_texts() == ["r2", "r30", "r1", "r10", "r4"]
+    assert "9.000 to 11.000" in page.inner_text("#rank-3")
+    for heading, rising in (
+        ("Score", ["r4", "r10", "r1", "r30", "r2"]),
+        ("Id", ["r1", "r2", "r4", "r10", "r30"]),
+        ("Row", columns["id"]),
+    ):
+        button = page.get_by_role("button", name=heading)
+        button.click()
+        assert ids.all_inner_texts() == rising
+        button.press("Enter")
+        assert ids.all_inner_texts() == rising[::-1]
+        assert page.locator("th[aria-sort]").all_inner_texts() == [heading]
+
+
+def test_markup_in_cells_and_names_shows_as_text(open_report):
+    cells = MARKUP[:45]
+    columns = {cells: BASE, "y": [0, 0, 0, 0, 1], "id": [cells] * 5, "note": [cells] * 5}
+    page = open_report(scan(columns, id="id", name=MARKUP), warnings=[MARKUP])
+    assert page.inner_text("h1") == page.inner_text(".warnings li") == MARKUP
+    assert page.title() == f"qlof: {MARKUP}"
+    assert page.inner_text("#rank-1 .id") == page.inner_text("#rank-1 .reasons bdi") == cells
+    assert page.inner_text("#rank-1 .row small") == f"note: {cells}"
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
+
+
+def test_the_page_has_its_parts_and_fits_wide_and_narrow_screens(open_report):
+    values = np.random.default_rng(0).normal(size=(3, 60))
+    values[0, 7] = 30
+    columns = {"long_name_" * 9: values[0], "b": values[1], "c": values[2], "id": ["W" * 90] * 60}
+    findings = scan(columns | {"label": np.arange(60) // 7 == 1}, id="id", label="label", k=10, top=3)
+    page = open_report(findings)
+    text = page.inner_text("main")
+    for part in ("Computed by exact", "ROC AUC", "Precision at the cut", "neighborhood\texact\tcomputed"):
+        assert part in text
+    assert page.locator("#histogram .cut").count() == 1
+    assert page.locator("#map .anomaly").count() == 3
+    page.locator("#map .anomaly").last.click()
+    assert page.inner_text("tr:target .row").startswith("7\n")
+    for width in (1280, 830, 320):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+        assert page.locator("#rank-1 .reasons").bounding_box()["width"] > 200

@@ -1,0 +1,101 @@
+import html
+import re
+
+import numpy as np
+import pytest
+from markdown_it import MarkdownIt
+
+from qlof_core.report.text import markdown_summary, markdown_text, printable, terminal_summary
+from qlof_core.report.wording import value_texts
+from tests.report.scans import BASE, MARKUP, SQUARE, record_of, scan, with_scores
+
+MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+STEERING = "\x1b[2J\x1b]0;t\x07\r\n\x9b\u202e\u2066\x00"
+
+
+def test_the_terminal_shows_what_ran_and_why_rows_are_flagged():
+    columns = SQUARE | {"id": list("abcde"), "note": list("vwxyz"), "label": [0, 0, 0, 0, 1]}
+    record = record_of(scan(columns, id="id", label="label"))
+    record["stages"]["neighborhood"] |= {"cached": True, "original_cost": {"seconds": 3, "circuits": 1200}}
+    record["stages"]["factor"] |= {"backend": "aer", "computed_by": "circuits", "circuits": 5, "shots": 5000}
+    lines = [" ".join(line.split()) for line in terminal_summary(record).splitlines()]
+    for line in (
+        "Columns used: x, y",
+        "Left out: note (text)",
+        "Computed by aer: circuits (factor)",
+        "neighborhood exact cached 0.25 0 0",
+        "factor aer computed 0.25 5 5,000",
+        "When first computed, what is cached cost 3.00 s, 1,200 circuits.",
+        "1 anomaly in 5 rows, with a score of 1.5 or more.",
+        "Against the label: ROC AUC 1.000, precision at the cut 1.000, recall 1.000.",
+        "1 4 e 8.016 yes y 100% 9 1 b, d",
+    ):
+        assert line in lines
+
+
+def test_intervals_and_the_check_are_shown():
+    findings = with_scores(scan(BASE), [1, 1, 1, 1.6, 4], [1, 1, 1, 1.4, 3], [1, 1, 1, 2, np.inf])
+    check = {"rank_correlation": 0.98, "max_abs_error": "inf", "flags_agree": 0.9999, "interval_coverage": 1}
+    text = terminal_summary(record_of(findings, check=check))
+    assert "3.000 to inf" in text
+    assert "For 1 row, the score's interval spans the cut." in text
+    assert "rank correlation 0.9800, largest error inf, over 99.9% of flags agree, 100% of intervals" in text
+
+
+@pytest.mark.parametrize("summary", [terminal_summary, markdown_summary])
+def test_no_cell_or_name_steers_the_terminal(summary):
+    columns = {f"x{STEERING}": BASE, "id": [STEERING] * 5, f"note{STEERING}": list("abcde")}
+    text = summary(record_of(scan(columns, id="id", name=STEERING + "\udcff"), warnings=[STEERING]))
+    assert text.replace("\n", "").isprintable()
+    assert "x1b" in text
+
+
+def test_printable_keeps_ordinary_text_and_cuts_long_text():
+    assert printable("Größe 温度 می\u200cشود a\\b") == "Größe 温度 می\u200cشود a\\b"
+    assert printable("a\nb") == "a\\nb"
+    assert printable("\x1b" * 100, 11) == "\\x1b\\x1b..."
+
+
+def test_wide_characters_keep_the_table_aligned():
+    text = terminal_summary(record_of(scan({"x": BASE, "id": ["a", "b", "c", "d", "温度"]}, id="id")))
+    first, second = text.splitlines()[-5:-3]
+    assert first.index("yes") + 2 == second.index("yes")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_markdown_shows_any_text_as_it_is(seed):
+    rng = np.random.default_rng(seed)
+    pieces = [*"\\`*_[]()<>&|~#-+=!.:1a ", "&amp;", "<b>", "](x)", "1. ", "---", "    ", "a_b"]
+    for _ in range(300):
+        text = "".join(rng.choice(pieces, rng.integers(1, 6))).rstrip() or "a"
+        escaped, shown = markdown_text(text), html.escape(text, quote=False)
+        assert MARKDOWN.render(escaped) == f"<p>{shown}</p>\n"
+        assert f"<td>{shown}</td>" in MARKDOWN.render(f"|a|\n|-|\n|{escaped}|")
+
+
+def test_markdown_leaves_plain_names_readable_and_breaks_bare_addresses():
+    assert markdown_text("mean_radius -1.5 (wine.csv)") == "mean_radius -1.5 (wine.csv)"
+    assert not re.search(r"://|www\.|@", markdown_text("https://a.example www.a.example a@b.example"))
+
+
+def test_the_markdown_summary_holds_only_its_own_markup():
+    text = f"![a](x) | **b** {MARKUP}"
+    findings = scan({text: BASE, "id": [text] * 5, f"`{text}`": list("abcde")}, id="id", name=text)
+    page = MARKDOWN.render(markdown_summary(record_of(findings, warnings=[f"# {text}"])))
+    tags = re.findall(r"<(\w+)", page)
+    assert set(tags) == {"h1", "h2", "p", "strong", "ul", "li", "table", "thead", "tbody", "tr", "th", "td"}
+    assert (tags.count("h1"), tags.count("strong"), tags.count("table")) == (1, 1, 2)
+    assert "4.500" in page
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ((1e10 + 20, 1e10 + 5), ["10000000020", "10000000005"]),
+        ((0.1 + 0.2, -0.0), ["0.3", "0"]),
+        ((1.0000002, 1.0000001), ["1.0000002", "1.0000001"]),
+        ((1.7e308, -1.7e308), ["1.7e+308", "-1.7e+308"]),
+    ],
+)
+def test_a_value_and_its_typical_one_show_their_difference(values, texts):
+    assert value_texts(*values) == texts
