@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from qlof_core.arrays import Floats, Ints
 from qlof_core.errors import InputError
+from qlof_core.estimator_state import PICKLE_FORMAT, pack, refuse_newer_pickle, unpack
 from qlof_core.machine import cores, require_memory
 from qlof_core.report.flagging import count_top
 from qlof_core.report.wording import listed
@@ -37,7 +39,10 @@ _SETTINGS = (
     "max_cost",
     "max_shots",
 )
-_FLAG = re.compile(r"(?<![\w-])(-k|--[a-z][a-z-]*)\b")
+_VALUE = r"\d+(?:\.\d+)?|exact|emulator|aer|shallow|coherent|table|arithmetic|minmax|standard|robust"
+_FLAG = re.compile(rf"(?<![\w-])(-k|--[a-z][a-z-]*)\b(?: ({_VALUE})\b)?")
+# Steps that a Python user takes before the estimator.
+_EARLIER_STEPS = {"scale": "scaled features", "columns": "a feature selector"}
 
 
 def _needs_novelty(novelty: bool) -> Callable[["QuantumLOF"], bool]:
@@ -186,7 +191,23 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = vars(self) | {"_format": PICKLE_FORMAT}
+        if "_scores" in state:
+            state["_fitted"] = pack(state.pop("_settings"), state.pop("_scores"))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        refuse_newer_pickle(state.pop("_format"))
+        if "_fitted" in state:
+            self._settings, self._scores = unpack(state.pop("_fitted"))
+        # A parameter that is newer than the pickle gets its default.
+        self.__dict__.update(vars(QuantumLOF()) | state)
+
     def _make_settings(self) -> Settings:
+        if not isinstance(self.novelty, bool | np.bool_):
+            raise InputError(f"novelty cannot be {self.novelty!r}: give True or False.")
         euclidean = self.metric in ("euclidean", "l2") or (self.metric in ("minkowski", "p") and self.p == 2)
         if not euclidean or self.metric_params:
             raise InputError(
@@ -237,9 +258,11 @@ def _cut(lof: Floats, contamination: float | None) -> float:
 
 
 def _threads(n_jobs: int | None) -> int | None:
-    if n_jobs == 0:
-        raise InputError("n_jobs cannot be 0: give a number of threads, or -1 for every core.")
-    return n_jobs if n_jobs is None or n_jobs > 0 else max(cores() + 1 + n_jobs, 1)
+    if n_jobs is None:
+        return None
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InputError(f"n_jobs cannot be {n_jobs!r}: give a number of threads, or -1 for every core.")
+    return int(n_jobs if n_jobs > 0 else max(cores() + 1 + n_jobs, 1))
 
 
 def _pile_warning(scores: Scores, k: int) -> str:
@@ -252,9 +275,15 @@ def _pile_warning(scores: Scores, k: int) -> str:
 
 
 def _without_flags(message: str) -> str:
-    return _FLAG.sub(
-        lambda flag: "n_neighbors" if flag[0] == "-k" else flag[0][2:].replace("-", "_"), message
-    )
+    """The stages word their advice for the command line: `--backend exact` becomes `backend='exact'`."""
+
+    def parameter(flag: re.Match[str]) -> str:
+        name = "n_neighbors" if flag[1] == "-k" else flag[1][2:].replace("-", "_")
+        if flag[2] is None or name in _EARLIER_STEPS:
+            return _EARLIER_STEPS.get(name, name)
+        return f"{name}={flag[2]}" if flag[2][0].isdigit() else f"{name}={flag[2]!r}"
+
+    return _FLAG.sub(parameter, message)
 
 
 @contextmanager

@@ -12,6 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from qlof_core.arrays import Ints, Mask, offsets_of
+from qlof_core.tables.table import Table
+
+_LONGEST_ID = 200
 
 
 def number_array(values: NDArray, valid: Mask | None = None) -> pa.Array:
@@ -52,6 +55,12 @@ def cell_texts(column: pa.ChunkedArray, rows: Ints, most: int) -> list[str | Non
     """A few cells as strings of at most `most` characters."""
     texts = pc.utf8_slice_codeunits(as_text(pick(column, rows)), 0, most + 1).to_pylist()
     return [text if text is None or len(text) <= most else text[: most - 3] + "..." for text in texts]
+
+
+def row_ids(table: Table, rows: Ints) -> list[str | None]:
+    if table.id_column is None:
+        return [None] * len(rows)
+    return cell_texts(table.cells[table.id_column], rows, _LONGEST_ID)
 
 
 def _spelled(cell: object) -> str | None:

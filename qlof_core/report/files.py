@@ -1,6 +1,7 @@
 """The result files: scores.parquet, anomalies.csv and report.html."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -26,17 +27,24 @@ _OUR_NAMES = frozenset(
 
 
 def write_files(findings: Findings, record: Record, folder: Path) -> None:
-    # Measured numbers rarely repeat, so dictionaries and compression would cost time and save little.
+    with ThreadPoolExecutor(1) as pool:
+        scores = pool.submit(_write_scores, findings, folder / "scores.parquet")
+        write_csv(_anomaly_columns(findings), folder / "anomalies.csv")
+        (folder / "report.html").write_text(render_page(findings, record), encoding="utf-8", newline="\n")
+        scores.result()
+
+
+def _write_scores(findings: Findings, path: Path) -> None:
     columns = _score_columns(findings)
+    # Measured numbers rarely repeat, so dictionaries and compression would cost time and save little.
     compression = {name: "none" if pa.types.is_floating(columns[name].type) else "snappy" for name in columns}
     pq.write_table(
         pa.Table.from_arrays(list(columns.values()), names=list(columns)),
-        folder / "scores.parquet",
+        path,
         use_dictionary=["n_neighbors"],
         compression=compression,
+        write_statistics=["row", "lof"],
     )
-    write_csv(_anomaly_columns(findings), folder / "anomalies.csv")
-    (folder / "report.html").write_text(render_page(findings, record), encoding="utf-8", newline="\n")
 
 
 def _score_columns(findings: Findings) -> Columns:
@@ -73,7 +81,7 @@ def _anomaly_columns(findings: Findings) -> Columns:
     rows, names = table.kept[flagged], table.cells.column_names
     cells = {_free_name(name, names): pick(table.cells[name], rows) for name in names}
 
-    columns: Columns = {"rank": number_array(findings.rank[flagged]), "row": number_array(rows)}
+    columns: Columns = {"rank": number_array(np.arange(1, len(rows) + 1)), "row": number_array(rows)}
     if table.id_column is not None:
         name = _free_name(table.id_column, names)
         columns[name] = cells.pop(name)

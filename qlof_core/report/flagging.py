@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.arrays import Floats, Ints, Mask
 from qlof_core.settings import Settings
 from qlof_core.stages.tables import TIE_TOLERANCE
 
@@ -25,17 +25,18 @@ class Cut:
     asked: int | None = None
 
 
-def worst_first(lof: Floats) -> Ints:
-    """Indices by falling score, and by rising index among equal scores."""
+def worst_first(lof: Floats) -> tuple[Ints, Floats]:
+    """Indices by falling score, and by rising index among equal scores; and the scores in that order."""
     # Two unstable sorts are several times faster than one stable sort.
     order = np.argsort(-lof)
     falling = lof[order]
     differs = falling[1:] != falling[:-1]
     if not differs.all():
-        order[1:] += np.cumsum(differs) * len(lof)
+        group = np.cumsum(differs) * len(lof)
+        order[1:] += group
         order.sort()
-        order %= len(lof)
-    return order
+        order[1:] -= group
+    return order, falling
 
 
 def count_at_least(lof: Floats, score: float) -> int:
@@ -66,6 +67,15 @@ def choose_cut(falling: Floats, settings: Settings) -> Cut:
     threshold = settings.score_threshold
     assert threshold is not None
     return Cut("threshold", threshold, threshold, count_at_least(falling, threshold))
+
+
+def in_doubt(low: Floats, high: Floats, flagged: Mask, cut: Cut) -> Mask:
+    """The rows whose flag might change if each score moved within its bounds."""
+    if cut.rule == "threshold":
+        least = cut.value * (1 - TIE_TOLERANCE)
+        return (low < least) & (least <= high)
+    # A cut by rank moves with the scores, so what counts is whether two rows could change sides.
+    return np.where(flagged, low < high[~flagged].max(initial=0), high > low[flagged].min(initial=np.inf))
 
 
 def _cut_by_rank(falling: Floats, rule: Literal["top", "contamination"], value: float, asked: int) -> Cut:

@@ -37,7 +37,7 @@ class Histogram:
 
 def histogram(findings: Findings) -> Histogram:
     cut = findings.cut
-    rising = findings.lof[findings.order[::-1]]
+    rising = findings.falling[::-1].copy()
     finite = int(np.searchsorted(rising, np.inf))
     # Infinite scores get a bar of their own, right of the axis.
     shrink = 1.0 if finite == len(rising) else 0.86

@@ -32,9 +32,10 @@ def label_metrics(falling: Floats, outlier: Mask, flagged: Mask) -> dict[str, An
 
 def agreement(findings: "Findings", exact: Floats) -> dict[str, Any]:
     """Compare a scan with exact scores, one per kept row. `flags_agree` is a share of the rows."""
-    lof, order = findings.lof, worst_first(exact)
+    lof = findings.lof
+    order, falling = worst_first(exact)
     exact_flags = np.zeros(len(exact), dtype=bool)
-    exact_flags[order[: choose_cut(exact[order], findings.settings).flagged]] = True
+    exact_flags[order[: choose_cut(falling, findings.settings).flagged]] = True
     errors = _gaps(lof, exact)
     coverage = width = None
     if findings.bounds is not None:
@@ -59,7 +60,7 @@ def rank_correlation(first: Floats, second: Floats) -> float | None:
     for line, scores in zip(ranks, (first, second), strict=True):
         order = np.argsort(-scores)
         line[order] = _sorted_ranks(scores[order])
-    return float(np.corrcoef(ranks)[0, 1]) if np.ptp(ranks, axis=1).all() else None
+    return float(np.corrcoef(ranks).ravel()[1]) if np.ptp(ranks, axis=1).all() else None
 
 
 def _sorted_ranks(falling: Floats) -> Floats:

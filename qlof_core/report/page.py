@@ -3,9 +3,11 @@
 import base64
 import hashlib
 import json
+import shlex
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
+import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
 
@@ -16,10 +18,12 @@ from qlof_core.report.histogram import histogram
 from qlof_core.report.scatter import scatter
 from qlof_core.report.sentences import LONGEST_NAME, Record
 from qlof_core.report.wording import printable
+from qlof_core.settings import flags_of
 
 MOST_ROWS = 500
 _MOST_ITEMS = 100
 _CONTEXT_COLUMNS = 3
+_COMMON_REASONS = 5
 # Reports get passed around, and these settings name the user's folders and hosts.
 _PLACES = ("store", "dask", "credentials_block")
 _ASSETS = Path(__file__).with_name("assets")
@@ -33,11 +37,14 @@ def render_page(findings: Findings, record: Record) -> str:
     return _template().render(
         record=record,
         result=record["result"],
+        # A Windows path splits at either kind of slash.
+        title=printable(PureWindowsPath(record["input"]["name"]).name, 200),
         rows=rows,
+        common_reasons=_common_reasons(findings),
         histogram=histogram(findings),
         scatter=scatter(findings, MOST_ROWS),
         stages=sentences.stage_table(record),
-        settings={name: value for name, value in record["settings"].items() if name not in _PLACES},
+        flags=shlex.join(flags_of(findings.settings.model_copy(update=dict.fromkeys(_PLACES)))),
         policy=f"default-src 'none'; style-src {_source(style)}; script-src {_source(script)}; "
         "img-src data:; base-uri 'none'; form-action 'none'",
         style=Markup(style),
@@ -60,6 +67,16 @@ def _template() -> Template:
 def _source(content: str) -> str:
     """What lets this one inline style or script past the page's security policy."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(content.encode()).digest()).decode()}'"
+
+
+def _common_reasons(findings: Findings) -> list[tuple[str, int]]:
+    """The columns that are most often an anomaly's first reason, and how often."""
+    features, first = findings.table.features, findings.reasons.columns[: findings.cut.flagged, 0]
+    if len(features) < 2 or len(first) < 2:
+        return []
+    counts = np.bincount(first[first >= 0])
+    commonest = np.argsort(-counts, kind="stable")[:_COMMON_REASONS]
+    return [(features[column], int(counts[column])) for column in commonest if counts[column]]
 
 
 def _context(findings: Findings, lines: int) -> list[list[str]]:

@@ -4,11 +4,13 @@ A score is high when a row is further from its neighbors than they are from thei
 a sum over columns, so that excess splits into one part per column, and a reason's share is its part.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from qlof_core.arrays import Floats, Indices, Ints, offsets_of
+from qlof_core.machine import cores
 from qlof_core.stages.chain import Scores
 from qlof_core.stages.tables import Neighborhoods
 
@@ -41,7 +43,8 @@ def explain(scores: Scores, rows: Ints, reference: Scores, reference_values: Flo
 
     width = min(k, _MOST_NEIGHBORS)
     step = max(1, _CELLS_PER_BLOCK // (width * features))
-    for start in range(0, len(points), step):
+
+    def fill(start: int) -> None:
         block = slice(start, start + step)
         neighbors = _spread_neighbors(scores.neighborhoods, points[block], reference.points.weights, width)
         parts = _column_shares(scores.points.values[points[block]], neighbors, reference)
@@ -50,6 +53,9 @@ def explain(scores: Scores, rows: Ints, reference: Scores, reference_values: Flo
         around = reference_values[first_row[neighbors][:, None, :], columns[block][:, :, None]]
         around.sort(axis=2)
         typical[block] = around[:, :, (width - 1) // 2] / 2 + around[:, :, width // 2] / 2
+
+    with ThreadPoolExecutor(cores()) as pool:
+        list(pool.map(fill, range(0, len(points), step)))
 
     unused = shares < LEAST_SHARE
     unused[:, 0] = shares[:, 0] == 0

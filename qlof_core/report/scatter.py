@@ -12,7 +12,7 @@ from qlof_core.report.wording import printable
 
 _MOST_DOTS = 3000
 _MOST_CELLS = 4_000_000
-_LABELS = 5
+_LABELS = 10
 # Keeps differences and round ticks of any finite values finite.
 _LIMIT = 1e290
 Dot = tuple[float, float]
@@ -35,12 +35,8 @@ class Scatter:
 
 def scatter(findings: Findings, listed: int) -> Scatter:
     """The `listed` worst flagged rows are always drawn."""
-    table, reference, order, count = (
-        findings.table,
-        findings.reference_table,
-        findings.order,
-        findings.cut.flagged,
-    )
+    table, reference = findings.table, findings.reference_table
+    order, count = findings.order, findings.cut.flagged
     most = min(_MOST_DOTS, _MOST_CELLS // len(table.features) + 1)
     flagged = np.r_[order[: min(count, listed)], _sample(order[listed:count], most // 2)]
     ordinary = _sample(order[count:], most)

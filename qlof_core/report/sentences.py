@@ -97,7 +97,7 @@ def quality(record: Record, with_label: bool = True) -> list[str]:
     result, check = record["result"], record.get("check")
     sentences = []
     if undecided := result.get("undecided"):
-        sentences.append(f"For {counted(undecided, 'row')}, the score's interval spans the cut.")
+        sentences.append(f"Undecided: {counted(undecided, 'row')} whose interval reaches across the cut.")
     metrics = (with_label and result["metrics"]) or {}
     if facts := _facts(
         metrics,
@@ -117,6 +117,10 @@ def quality(record: Record, with_label: bool = True) -> list[str]:
         )
         sentences.append(f"Against exact LOF: {facts}.")
     return sentences
+
+
+def row_score(row: Record, record: Record) -> str:
+    return score_text(row["lof"], below=None if row["is_anomaly"] else record["result"]["cut"]["score"])
 
 
 def interval_text(row: Record) -> str:

@@ -3,7 +3,6 @@
 import codecs
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -22,14 +21,15 @@ _SIGNED_NUMBER = r"^ *[+-]\pZ*\p{Sc}?\pZ*[.,]?[0-9][0-9.,'\x{2019}\pZ]*([eE][+-]
 def write_csv(columns: dict[str, pa.Array | pa.ChunkedArray], path: Path) -> None:
     names = _defused(text_array(list(columns))).to_pylist()
     table = pa.Table.from_arrays([_safe(column) for column in columns.values()], names=names)
-    sink = pa.BufferOutputStream()
-    csv.write_csv(table, sink)
-    content = sink.getvalue()
     with path.open("wb") as file:
         # Excel reads UTF-8 only after this mark. Plain ASCII goes without, for readers that trip on it.
-        if np.frombuffer(content, dtype=np.uint8).max() > 127:
+        if not ("".join(names).isascii() and all(map(_is_ascii, table.columns))):
             file.write(codecs.BOM_UTF8)
-        file.write(content)
+        csv.write_csv(table, file)
+
+
+def _is_ascii(column: pa.ChunkedArray) -> bool:
+    return column.type != pa.large_string() or pc.all(pc.string_is_ascii(column), min_count=0).as_py()
 
 
 def _safe(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -5,11 +5,13 @@ import unicodedata
 
 from qlof_core.report import sentences
 from qlof_core.report.sentences import Record
-from qlof_core.report.wording import printable, score_text, value_texts
+from qlof_core.report.wording import printable, value_texts
 
 __all__ = ["markdown_summary", "markdown_text", "printable", "terminal_summary"]
 
 _NAMED_COLUMNS = 40
+_ROW_COLUMNS = ("rank", "row", "id", "lof", "interval", "flagged")
+_REASON_COLUMNS = ("column", "share", "value", "typical", "nearest")
 _NUMBER_COLUMNS = {"rank", "row", "lof", "share", "value", "typical"}
 _MARKDOWN = re.compile(
     r"""[\\`*\[\]<>&|~$#@{}]
@@ -81,27 +83,14 @@ def _worst_table(record: Record) -> list[list[str]]:
             "rank": str(row["rank"]),
             "row": str(row["row"]),
             "id": printable(row["id"] or "", 40),
-            "lof": score_text(row["lof"]),
+            "lof": sentences.row_score(row, record),
             "interval": sentences.interval_text(row),
-            "flagged": "yes" if row["is_anomaly"] else "no",
+            "flagged": ("yes" if row["is_anomaly"] else "no") + (", undecided" if row["undecided"] else ""),
         }
         nearest = ", ".join(printable(other["id"] or other["row"], 20) for other in row["nearest"])
         reasons = [_reason_cells(reason) for reason in row["reasons"][: None if row["is_anomaly"] else 1]]
         lines += [first | (reasons[0] if reasons else {}) | {"nearest": nearest}, *reasons[1:]]
-    names = (
-        "rank",
-        "row",
-        "id",
-        "lof",
-        "interval",
-        "flagged",
-        "column",
-        "share",
-        "value",
-        "typical",
-        "nearest",
-    )
-    header = [name for name in names if any(line.get(name) for line in lines)]
+    header = [name for name in _ROW_COLUMNS + _REASON_COLUMNS if any(line.get(name) for line in lines)]
     return [header, *([line.get(name, "") for name in header] for line in lines)]
 
 

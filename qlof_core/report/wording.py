@@ -25,11 +25,16 @@ def json_number(number: SupportsFloat | None) -> float | str | None:
     return float(number) if math.isfinite(number) else str(float(number))
 
 
-def score_text(score: float | str | None) -> str:
+def score_text(score: float | str | None, below: float | str | None = None) -> str:
+    """Three decimals, or more where rounding would lift the score to a cut that it lies `below`."""
     if score is None:
         return "none"
-    score = float(score)
-    return f"{score:.3f}" if score < 1000 else f"{score:,.0f}" if score < 1e7 else f"{score:.2e}"
+    score, decimals = float(score), 3
+    if score >= 1000 or 0 < score < 0.001:
+        return f"{score:,.0f}" if 1000 <= score < 1e7 else f"{score:.2e}"
+    while below is not None and score < float(below) <= round(score, decimals):
+        decimals += 1
+    return f"{score:.{decimals}f}"
 
 
 def share_text(share: float) -> str:

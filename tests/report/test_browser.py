@@ -67,12 +67,25 @@ def test_rows_sort_by_each_heading(open_report):
         assert page.locator("th[aria-sort]").all_inner_texts() == [heading]
 
 
+def test_the_filter_keeps_matching_rows_and_a_dot_on_the_map_lifts_it(open_report):
+    columns = {"id": [f"Lot-{n}" for n in range(30)], "x": 1.3 ** np.arange(30)}
+    page = open_report(scan(columns, id="id", top=30))
+    page.fill("#filter", "lot-29 ")
+    assert page.locator("#rows td.id:visible").all_inner_texts() == ["Lot-29"]
+    assert page.inner_text("#matches") == "1 of the 30 listed rows match."
+    page.locator("#map .anomaly").last.click()
+    assert page.locator("#rows td.id:visible").count() == 30
+
+
 def test_markup_in_cells_and_names_shows_as_text(open_report):
     cells = MARKUP[:45]
     columns = {cells: BASE, "y": [0, 0, 0, 0, 1], "id": [cells] * 5, "note": [cells] * 5}
-    page = open_report(scan(columns, id="id", name=MARKUP), warnings=[MARKUP])
-    assert page.inner_text("h1") == page.inner_text(".warnings li") == MARKUP
-    assert page.title() == f"qlof: {MARKUP}"
+    name = MARKUP.replace("/", "")
+    page = open_report(scan(columns, id="id", name=f"folder/{name}", exclude=(MARKUP,)), warnings=[MARKUP])
+    assert (page.inner_text("h1"), page.title()) == (name, f"qlof: {name}")
+    assert page.inner_text(".warnings li") == MARKUP
+    assert page.inner_text(".common bdi") == cells
+    assert "<img src=x" in page.inner_text("code")
     assert page.inner_text("#rank-1 .id") == page.inner_text("#rank-1 .reasons bdi") == cells
     assert page.inner_text("#rank-1 .row small") == f"note: {cells}"
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,15 @@ from sklearn.exceptions import NotFittedError
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator, parametrize_with_checks
 
-from qlof_core import InputError, QuantumLOF
+from qlof_core import InputError, QuantumLOF, estimator
+from qlof_core.machine import cores
+from qlof_core.stages.chain import score_values
 from tests.definition import lof_by_definition
 from tests.report.scans import BASE, DATA
+
+MANUAL = (DATA.parent / "docs" / "python.md").read_text(encoding="utf-8")
 
 
 def column(values):
@@ -28,6 +33,17 @@ def cloud(seed, rows=101, columns=4):
 @parametrize_with_checks([QuantumLOF(n_neighbors=5), QuantumLOF(n_neighbors=5, novelty=True)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("novelty", [False, True])
+def test_at_the_default_k_only_too_few_rows_fail_a_check_and_the_manual_lists_it(novelty):
+    results = check_estimator(QuantumLOF(novelty=novelty), on_fail=None)
+    failed = [result for result in results if result["status"] == "failed"]
+    assert failed
+    for result in failed:
+        assert "n_neighbors=20 needs at least 21 rows" in str(result["exception"])
+        assert f"`{result['check_name']}`" in MANUAL
 
 
 @pytest.mark.parametrize("contamination", ["auto", 0.001, 0.07, 0.1, 0.123, 0.5])
@@ -83,11 +99,40 @@ def test_every_parameter_of_scikit_learns_is_accepted_and_sparse_input_too():
         ({"max_cost": -1}, "^max_cost cannot be -1"),
         ({"backend": "exakt"}, "Did you mean 'exact'"),
         ({"n_jobs": 0}, "^n_jobs cannot be 0"),
+        ({"n_jobs": "all"}, "^n_jobs cannot be 'all'"),
+        ({"novelty": "no"}, "^novelty cannot be 'no'"),
     ],
 )
 def test_bad_parameters_are_refused_by_name(parameters, words):
     with pytest.raises(InputError, match=words):
         QuantumLOF(**{"n_neighbors": 2} | parameters).fit(column(BASE))
+
+
+@pytest.mark.parametrize(("n_jobs", "threads"), [(None, None), (3, 3), (-1, cores()), (-1000, 1)])
+def test_n_jobs_is_the_number_of_threads_in_fitting_and_in_scoring(n_jobs, threads, monkeypatch):
+    asked = []
+
+    def recorded(values, settings, baseline, threads):
+        asked.append(threads)
+        return score_values(values, settings, baseline, threads)
+
+    monkeypatch.setattr(estimator, "score_values", recorded)
+    QuantumLOF(novelty=True, n_jobs=n_jobs).fit(cloud(0)).predict(cloud(1))
+    assert asked == [threads, threads]
+
+
+def test_a_backends_advice_names_parameters_and_no_flags():
+    with pytest.raises(InputError, match="backend='emulator'") as refusal:
+        QuantumLOF(backend="aer").fit(cloud(0, rows=20_000))
+    assert "--" not in str(refusal.value)
+
+
+@pytest.mark.filterwarnings("ignore:Rows .* identical copies")
+@pytest.mark.parametrize("duplicates", ["cap", "infinite", "distinct"])
+def test_new_rows_among_ties_and_copies_follow_the_definition(duplicates):
+    rows, new = np.split(np.random.default_rng(0).geometric(0.4, (160, 2)), [120])
+    model = QuantumLOF(4, novelty=True, duplicates=duplicates).fit(rows)
+    assert -model.score_samples(new) == pytest.approx(lof_by_definition(rows, 4, duplicates, new))
 
 
 def test_ties_follow_the_definition():
@@ -120,12 +165,12 @@ def test_each_mode_has_its_own_methods():
         QuantumLOF(novelty=True).predict(cloud(0))
 
 
-def test_a_fitted_model_does_not_change_with_its_input_or_by_pickling():
+def test_a_fitted_model_does_not_change_with_its_input_or_with_later_parameters():
     rows, new = cloud(0), cloud(1, 10)
     model = QuantumLOF(novelty=True).fit(rows)
     before = model.score_samples(new)
     rows[:] = 0
-    assert (pickle.loads(pickle.dumps(model)).score_samples(new) == before).all()
+    assert (model.set_params(n_neighbors=3).score_samples(new) == before).all()
 
 
 @pytest.mark.parametrize("backend", ["emulator", "aer"])
@@ -143,3 +188,11 @@ def test_a_quantum_backend_measures_scores_with_bounds_and_costs(backend):
     spent = model.usage_["neighborhood"]
     assert spent["circuits"] > 0 if backend == "aer" else spent["oracle_queries"]["O_X"] > 0
     assert pickle.loads(pickle.dumps(model)).predict(column([2, 90])).tolist() == [1, -1]
+
+
+def test_the_manuals_examples_print_what_their_comments_say(capsys):
+    examples = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+    assert examples
+    for example in examples:
+        exec(example, {})
+        assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)", example, re.MULTILINE)

@@ -5,7 +5,7 @@ import pytest
 
 from qlof_core.report.flagging import choose_cut, worst_first
 from qlof_core.settings import Settings
-from tests.report.scans import BASE, scan
+from tests.report.scans import BASE, scan, with_scores
 
 SEVEN = [1, 2, 3, 4, 5, 6, 7]
 
@@ -99,4 +99,16 @@ def test_infinite_scores_are_flagged_and_fit_json():
 @pytest.mark.parametrize("seed", range(5))
 def test_equal_scores_rank_in_row_order(seed):
     lof = np.random.default_rng(seed).choice([0.9, 1.0, 2.0, np.inf], 1000)
-    assert (worst_first(lof) == np.argsort(-lof, kind="stable")).all()
+    assert (worst_first(lof)[0] == np.argsort(-lof, kind="stable")).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "undecided"),
+    [({}, [1, 2]), ({"top": 1}, []), ({"top": 2}, []), ({"top": 3}, [1, 2]), ({"top": 5}, [])],
+)
+def test_a_row_is_undecided_when_its_interval_allows_the_other_flag(options, undecided):
+    lof = np.array([1, 1.4, 1.55, 3, 9])
+    findings = with_scores(scan(BASE, **options), lof, lof * 0.9, lof * 1.1)
+    assert np.flatnonzero(findings.undecided).tolist() == undecided
+    assert findings.summary()["undecided"] == len(undecided)
+    assert sorted(row["row"] for row in findings.worst(5) if row["undecided"]) == undecided

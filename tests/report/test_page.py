@@ -77,3 +77,9 @@ def test_the_page_stays_small_when_every_list_is_full_and_every_text_is_huge(tmp
     assert len(page) < 4_000_000
     assert b"The 500 worst of 4,000 anomalies" in page
     assert b"A sample of 5,000 rows" in page
+
+
+def test_the_page_gives_the_settings_but_not_where_the_store_is(tmp_path):
+    page = (written(scan(BASE, store="s3://private/store"), tmp_path) / "report.html").read_text("utf-8")
+    assert "-k 2 --backend exact" in page
+    assert "private" not in page

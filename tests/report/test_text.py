@@ -6,7 +6,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from qlof_core.report.text import markdown_summary, markdown_text, printable, terminal_summary
-from qlof_core.report.wording import value_texts
+from qlof_core.report.wording import score_text, value_texts
 from tests.report.scans import BASE, MARKUP, SQUARE, record_of, scan, with_scores
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
@@ -38,7 +38,9 @@ def test_intervals_and_the_check_are_shown():
     check = {"rank_correlation": 0.98, "max_abs_error": "inf", "flags_agree": 0.9999, "interval_coverage": 1}
     text = terminal_summary(record_of(findings, check=check))
     assert "3.000 to inf" in text
-    assert "For 1 row, the score's interval spans the cut." in text
+    assert re.search(r"1\.400 to 2\.000 +yes, undecided", text)
+    assert text.count("undecided") == 1
+    assert "Undecided: 1 row whose interval reaches across the cut." in text
     assert "rank correlation 0.9800, largest error inf, over 99.9% of flags agree, 100% of intervals" in text
 
 
@@ -99,3 +101,9 @@ def test_the_markdown_summary_holds_only_its_own_markup():
 )
 def test_a_value_and_its_typical_one_show_their_difference(values, texts):
     assert value_texts(*values) == texts
+
+
+def test_a_score_just_under_the_cut_never_reads_as_the_cut():
+    findings = with_scores(scan(BASE), [1, 1, 1, 1.49996, 1.50004])
+    assert re.search(r"1\.500 +yes.*\n.*1\.49996 +no", terminal_summary(record_of(findings)))
+    assert [score_text(score, below="inf") for score in (2e-5, 0, 1.49996)] == ["2.00e-05", "0.000", "1.500"]

@@ -25,6 +25,21 @@ function sortBy(heading) {
   body.append(...rows);
 }
 
+function keepMatches(text) {
+  const wanted = text.trim().toLowerCase();
+  const matches = (cell) => cell.textContent.toLowerCase().includes(wanted);
+  for (const row of worstFirst) row.hidden = ![...row.querySelectorAll(".row, .id, .reasons bdi")].some(matches);
+  const shown = worstFirst.filter((row) => !row.hidden).length;
+  document.getElementById("matches").textContent = wanted && `${shown} of the ${worstFirst.length} listed rows match.`;
+}
+
+const filter = document.getElementById("filter");
+if (filter) {
+  filter.hidden = false;
+  filter.addEventListener("input", () => keepMatches(filter.value));
+  // A dot on the map leads to its row, which the filter must not hide.
+  document.getElementById("map").addEventListener("click", () => keepMatches((filter.value = "")));
+}
 for (const heading of table.querySelectorAll("th[data-kind]")) {
   heading.addEventListener("click", () => sortBy(heading));
 }
