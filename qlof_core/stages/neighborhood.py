@@ -13,7 +13,7 @@ from qlof_core.stages.points import find_twins
 from qlof_core.stages.tables import Candidates, Neighborhoods, Points
 
 # An entry takes 12 bytes, and exists in a shard, in the joined table and in a file's buffer.
-_PEAK_BYTES_PER_ENTRY = 36
+PEAK_BYTES_PER_ENTRY = 36
 
 
 def check_size(reference: Points, queries: Points, k: int, distinct: bool = False) -> None:
@@ -21,11 +21,10 @@ def check_size(reference: Points, queries: Points, k: int, distinct: bool = Fals
     if k >= rows:
         kind = "distinct row" if distinct else "usable row"
         fix = f"Give -k {rows - 1} or less." if rows > 1 else "LOF needs at least 2."
-        raise InputError(
-            f"k={k} needs at least {k + 1:,} rows, and the table has {rows:,} {kind}{'s' * (rows != 1)}. {fix}"
-        )
+        has = f"{rows:,} {kind}{'s' * (rows != 1)}"
+        raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. {fix}")
     require_memory(
-        len(queries) * min(k, len(reference)) * _PEAK_BYTES_PER_ENTRY,
+        len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY,
         f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
         "Give a smaller -k, or scan fewer rows.",
     )

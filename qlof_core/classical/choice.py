@@ -1,0 +1,53 @@
+"""Choose the search method from the data. Every method gives the same answer, so only time is at stake."""
+
+import itertools
+
+import numpy as np
+
+from qlof_core.classical.direct import DirectSearch
+from qlof_core.classical.indexed import IndexedSearch
+from qlof_core.classical.native import is_compiled
+from qlof_core.classical.product import ProductSearch
+from qlof_core.classical.task import Method, Task
+from qlof_core.classical.tree import TreeSearch
+
+# numpy handles this many pairs in about a tenth of a second.
+_DIRECT_PAIRS = 4_000_000
+# A scan needs one search and scoring new rows two. A process that asks for more repays the compilation.
+_DIRECT_SEARCHES = 2
+_direct_searches = itertools.count()
+
+# Queries on which a method is tried.
+_SAMPLE = 24
+# With fewer reference rows, trying a second method costs more than it can save.
+_ROWS_WORTH_TRYING = 2000
+_KERNELS = ("partition.grow", "tree.fill", "tree.search", "product.fill", "product.search")
+
+
+def choose(task: Task) -> Method:
+    (size, columns), queries = task.reference.shape, len(task.queries)
+    if not all(map(is_compiled, _KERNELS)):
+        small = size * queries * (1 + columns / 100) <= _DIRECT_PAIRS
+        if small and next(_direct_searches) < _DIRECT_SEARCHES:
+            return DirectSearch(task.reference, task.scale)
+        compile_kernels()
+
+    kinds: list[type[IndexedSearch]] = [TreeSearch, ProductSearch]
+    likely, other = kinds if columns <= 16 else kinds[::-1]
+    first = likely(task.reference, task.scale)
+    if size < _ROWS_WORTH_TRYING or queries < size // 16:
+        return first
+    sample = np.linspace(0, queries - 1, _SAMPLE).astype(np.int32)
+    cost = first.cost(task, sample)
+    if cost < 2 * other.least_cost(columns):
+        return first
+    second = other(task.reference, task.scale)
+    return second if second.cost(task, sample) < cost else first
+
+
+def compile_kernels() -> None:
+    """Compile and save every kernel that is not saved yet, by searching a table of two rows."""
+    values, ones, rows = np.eye(2), np.ones(2, np.int64), np.arange(2, dtype=np.int32)
+    task = Task(values, ones, values, rows, ones, 1.0)
+    for kind in (TreeSearch, ProductSearch):
+        kind(values, task.scale).cost(task, rows)

@@ -1,0 +1,86 @@
+"""What the tree and the blocked product share: their kernels' working memory, and more of it for ties."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qlof_core.arrays import Floats, Indices, Ints
+from qlof_core.classical.processor import DOUBLES
+from qlof_core.classical.task import Lists, Method, Task
+
+# A list's length when its log overflowed, so that the query must be asked again with more room.
+OVERFLOWED = -1
+# Entries of working memory for one call, unless a single query needs more.
+_ENTRIES_PER_CALL = 2**20
+
+
+class Shortlists(NamedTuple):
+    """Each query's candidates, with one line for each query that is searched at the same time."""
+
+    # The smallest upper bounds on squared distances.
+    best: Floats
+    # The log: lower bounds, their rows' places in the index, and how many there are.
+    lows: Floats
+    places: Indices
+    counts: Ints
+    # One query's distances and rows, for sorting.
+    keys: Floats
+    labels: Floats
+
+
+def make_shortlists(lines: int, need: Ints, capacity: int) -> Shortlists:
+    return Shortlists(
+        best=np.empty((lines, (int(need.max()) // DOUBLES + 1) * DOUBLES)),
+        lows=np.empty((lines, capacity)),
+        places=np.empty((lines, capacity), np.int32),
+        counts=np.empty(lines, np.int64),
+        keys=np.empty(capacity + DOUBLES),
+        labels=np.empty(capacity + DOUBLES),
+    )
+
+
+class IndexedSearch(Method):
+    @abstractmethod
+    def __init__(self, reference: Floats, scale: float) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def least_cost(columns: int) -> float:
+        """Modelled nanoseconds for a query in the kindest table of this width."""
+
+    @abstractmethod
+    def search(self, task: Task, capacity: int, found: Lists) -> float:
+        """Fill `found`, logging up to `capacity` candidates a query. Returns the modelled nanoseconds."""
+
+    def answer(self, task: Task, rows: Indices) -> Iterator[Lists]:
+        capacity = _usual_capacity(task, rows)
+        while len(rows):
+            step, overflowed = max(1, _ENTRIES_PER_CALL // capacity), []
+            for start in range(0, len(rows), step):
+                found = _room_for(rows[start : start + step], capacity)
+                self.search(task, capacity, found)
+                done = found.lengths != OVERFLOWED
+                overflowed.append(found.rows[~done])
+                lengths = found.lengths[done]
+                used = slice(lengths.sum())
+                entries = found.neighbors[used].copy(), found.distances[used].copy()
+                yield Lists(found.rows[done], lengths, found.radius[done], *entries)
+            rows, capacity = np.concatenate(overflowed), 8 * capacity
+
+    def cost(self, task: Task, sample: Indices) -> float:
+        """Modelled nanoseconds per query. Steps are counted, not timed, so the choice is repeatable."""
+        capacity = _usual_capacity(task, sample)
+        return self.search(task, capacity, _room_for(sample, capacity)) / len(sample)
+
+
+def _usual_capacity(task: Task, rows: Indices) -> int:
+    return 6 * min(int(task.need[rows].max()), len(task.reference)) + 128
+
+
+def _room_for(rows: Indices, capacity: int) -> Lists:
+    size, entries = len(rows), len(rows) * capacity
+    return Lists(
+        rows, np.empty(size, np.int64), np.empty(size), np.empty(entries, np.int32), np.empty(entries)
+    )

@@ -1,0 +1,168 @@
+"""Keep each query's candidates, and turn them into its neighbor list.
+
+A search offers rows with a lower and an upper bound on their squared distance. The smallest upper bounds
+tell how far the neighborhood can reach, and every row whose lower bound is within that is logged.
+Weights are ignored until the end: `need` rows weigh at least `need`.
+"""
+
+import math
+
+from qlof_core.arrays import Floats, Indices
+from qlof_core.classical.indexed import OVERFLOWED, Shortlists
+from qlof_core.classical.kernels.compiler import compiled, int64
+from qlof_core.classical.kernels.lanes import bit_count, greater, lesser, load, repeat, shifted, store, total
+from qlof_core.classical.processor import DOUBLES
+from qlof_core.classical.task import KEEP_FACTOR, PARTIAL_SUMS, SHORTEST, TIE_FACTOR, Lists, Task
+
+# Above every square, and below the infinity that marks an empty lane.
+UNBOUNDED = 1e307
+# Up to these sizes, branch-free passes over all entries beat a heap and a sort.
+_SORTED_LIMIT = 192
+_RANKED_LIMIT = 96
+
+
+@compiled
+def squared_distance(left: Floats, i: int, right: Floats, j: int, scale: float) -> float:
+    """Between left[i] and right[j], rounded as `summed_squares` rounds it."""
+    columns = left.shape[1]
+    whole = columns - columns % PARTIAL_SUMS
+    partial = repeat(0.0, PARTIAL_SUMS)
+    for column in range(0, whole, PARTIAL_SUMS):
+        ours = load(left, i * columns + column, PARTIAL_SUMS)
+        steps = ours * scale - load(right, j * columns + column, PARTIAL_SUMS) * scale
+        partial = partial + steps * steps
+    square = total(partial)
+    for column in range(whole, columns):
+        step = left[i, column] * scale - right[j, column] * scale
+        square += step * step
+    return square
+
+
+@compiled
+def begin(task: Task, row: int, short: Shortlists, line: int) -> int:
+    """Empty a line, and return how many rows bound the search. The query's twin is found like any row."""
+    short.counts[line] = 0
+    for slot in range(short.best.shape[1]):
+        short.best[line, slot] = UNBOUNDED
+    return task.need[row] + (task.twin[row] >= 0)
+
+
+@compiled
+def bound_of(short: Shortlists, line: int, wanted: int) -> float:
+    """The square beyond which no row is a neighbor."""
+    return short.best[line, wanted - 1 if wanted <= _SORTED_LIMIT else 0] * KEEP_FACTOR + 2 * SHORTEST**2
+
+
+@compiled
+def offer(short: Shortlists, line: int, wanted: int, place: int, low: float, high: float) -> None:
+    """Log a row. `make_room` must have allowed for it."""
+    count, best = short.counts[line], short.best
+    short.lows[line, count], short.places[line, count] = low, place
+    short.counts[line] = count + 1
+    if wanted <= _SORTED_LIMIT:
+        before = repeat(-UNBOUNDED, DOUBLES)
+        slot = line * best.shape[1]
+        stop = slot + wanted
+        while slot < stop:
+            old = load(best, slot, DOUBLES)
+            store(best, slot, lesser(old, greater(shifted(old, before), high)))
+            before = old
+            slot += DOUBLES
+    elif high < best[line, 0]:
+        slot = 0
+        while 2 * slot + 1 < wanted:
+            child = 2 * slot + 1
+            if child + 1 < wanted and best[line, child + 1] > best[line, child]:
+                child += 1
+            if best[line, child] <= high:
+                break
+            best[line, slot] = best[line, child]
+            slot = child
+        best[line, slot] = high
+
+
+@compiled
+def drop_beyond(short: Shortlists, line: int, bound: float) -> int:
+    kept = 0
+    for entry in range(short.counts[line]):
+        low = short.lows[line, entry]
+        short.lows[line, kept], short.places[line, kept] = low, short.places[line, entry]
+        kept += low <= bound
+    short.counts[line] = kept
+    return kept
+
+
+@compiled
+def make_room(short: Shortlists, line: int, bound: float, rows: int) -> bool:
+    """Whether that many more rows can be offered. If not, the line is marked as overflowed."""
+    room = short.lows.shape[1] - rows
+    if short.counts[line] > room and 4 * drop_beyond(short, line, bound) > 3 * room:
+        short.counts[line] = OVERFLOWED
+    return short.counts[line] != OVERFLOWED
+
+
+@compiled
+def sort_pairs(keys: Floats, labels: Floats, count: int) -> None:
+    """Shell sort by key, then label. It compiles in a fraction of the time of numba's own sorts."""
+    gap = count
+    while gap > 1:
+        gap = (gap * 5 // 11) | 1
+        for entry in range(gap, count):
+            key, label, slot = keys[entry], labels[entry], entry
+            while slot >= gap:
+                other = keys[slot - gap]
+                if other < key or (other == key and labels[slot - gap] < label):
+                    break
+                keys[slot], labels[slot] = other, labels[slot - gap]
+                slot -= gap
+            keys[slot], labels[slot] = key, label
+
+
+@compiled
+def _write_in_order(short: Shortlists, count: int, found: Lists, start: int) -> None:
+    keys, labels = short.keys, short.labels
+    if count > _RANKED_LIMIT:
+        sort_pairs(keys, labels, count)
+    store(keys, count, repeat(math.inf, DOUBLES))
+    for entry in range(count):
+        key, label, rank = keys[entry], labels[entry], entry
+        if count <= _RANKED_LIMIT:
+            rank = slot = 0
+            while slot < count:
+                others = load(keys, slot, DOUBLES)
+                rank += bit_count((others < key) | ((others <= key) & (load(labels, slot, DOUBLES) < label)))
+                slot += DOUBLES
+        found.distances[start + rank], found.neighbors[start + rank] = key, label
+
+
+@compiled
+def finish(
+    task: Task, row: int, short: Shortlists, line: int, order: Indices, exact: bool, found: Lists, start: int
+) -> tuple[int, float]:
+    """Write a query's list at `start`, and return its length and radius.
+
+    `order` turns logged places into reference rows. `exact` says that the lower bounds are the squares.
+    """
+    if short.counts[line] == OVERFLOWED:
+        return OVERFLOWED, 0.0
+    twin, missing, count = task.twin[row], task.need[row], 0
+    for entry in range(drop_beyond(short, line, bound_of(short, line, missing + (twin >= 0)))):
+        neighbor, square = order[short.places[line, entry]], short.lows[line, entry]
+        if not exact:
+            square = squared_distance(task.queries, row, task.reference, int64(neighbor), task.scale)
+        distance = math.sqrt(square)
+        short.keys[count], short.labels[count] = distance if distance > SHORTEST else SHORTEST, neighbor
+        count += neighbor != twin
+    _write_in_order(short, count, found, start)
+
+    length, radius, unit = 0, 0.0, 1 / task.scale
+    while length < count:
+        distance = found.distances[start + length]
+        if missing > 0:
+            missing -= task.weights[found.neighbors[start + length]]
+            radius = distance
+        elif distance > radius * TIE_FACTOR:
+            break
+        found.distances[start + length] = distance * unit
+        length += 1
+    return length, radius * unit

@@ -1,0 +1,120 @@
+"""The search for many columns: a float32 matrix product rules rows out, within a proven margin.
+
+Reference rows form blocks of near ones, and each block has its own center and unit. The margin is thus
+relative to distances from that center, however far apart the clusters or the origin are. A block's ball
+also lets far queries skip it. docs/exact.md has the proof.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qlof_core.arrays import Floats, Indices, Ints, offsets_of
+from qlof_core.classical.indexed import IndexedSearch, make_shortlists
+from qlof_core.classical.native import call
+from qlof_core.classical.partition import partition
+from qlof_core.classical.processor import DOUBLES, SINGLES
+from qlof_core.classical.task import Lists, Task
+
+Singles = NDArray[np.float32]
+
+# Queries whose sums stay in registers together.
+TILE = 6
+_BLOCK = 384
+
+
+class Blocks(NamedTuple):
+    order: Indices
+    edges: Ints
+    first_panel: Ints
+    # Scaled, and padded with zeros to whole lanes.
+    centers: Floats
+    # A block's radius, which is also its unit.
+    radii: Floats
+    # For rows b in their block's unit: -2b column by column, then (1 - margin)|b|^2, or NaN for no row.
+    panels: Singles
+    margin: float
+
+
+class Batch(NamedTuple):
+    """Working memory. The queries that visit the current block are packed into the first slots."""
+
+    queries: Floats
+    wanted: Ints
+    bounds: Floats
+    from_middle: Floats
+    block_gaps: Floats
+    block_order: Floats
+    packed: Singles
+    lines: Ints
+    norms: Floats
+    limits: Singles
+    sums: Singles
+
+
+class ProductSearch(IndexedSearch):
+    name = "a blocked matrix product"
+
+    def __init__(self, reference: Floats, scale: float) -> None:
+        size, columns = reference.shape
+        groups = partition(reference, np.arange(size, dtype=np.int32), scale, _BLOCK, oblique=True)
+        edges, width = groups.leaf_edges(), -(-columns // DOUBLES) * DOUBLES
+        first_panel = offsets_of(-(-np.diff(edges) // SINGLES))
+        self.blocks = Blocks(
+            order=groups.order,
+            edges=edges,
+            first_panel=first_panel,
+            centers=np.zeros((len(edges) - 1, width)),
+            radii=np.empty(len(edges) - 1),
+            panels=_aligned_zeros((first_panel[-1], columns + 1, SINGLES)),
+            margin=(2 * columns + 16) * 2.0**-24 / (1 - (columns + 2) * 2.0**-24),
+        )
+        call("product.fill", reference, scale, self.blocks, np.zeros((min(size, _BLOCK), width)))
+
+    @staticmethod
+    def least_cost(columns: int) -> float:
+        return _cost(queries=1, blocks=1, products=_BLOCK // SINGLES, columns=columns)
+
+    def batches(self, task: Task, rows: Indices) -> list[Indices]:
+        order, edges = self.blocks.order, self.blocks.edges
+        if task.queries is not task.reference or len(rows) < len(order):
+            groups = partition(task.queries, rows, task.scale, _BLOCK, oblique=True)
+            order, edges = groups.order, groups.leaf_edges()
+        # Threads finish together when the small batches come last.
+        return sorted((order[start:stop] for start, stop in pairwise(edges)), key=len, reverse=True)
+
+    def search(self, task: Task, capacity: int, found: Lists) -> float:
+        (blocks, width), lines = self.blocks.centers.shape, len(found.rows)
+        batch = Batch(
+            queries=np.zeros((lines + 1, width)),
+            wanted=np.empty(lines, np.int64),
+            bounds=np.empty(lines),
+            from_middle=np.empty(lines),
+            block_gaps=np.empty(blocks),
+            block_order=np.empty(blocks),
+            packed=np.zeros((lines + TILE, width), np.float32),
+            lines=np.empty(lines + TILE, np.int64),
+            norms=np.empty(lines + TILE),
+            limits=np.empty(lines + TILE, np.float32),
+            sums=np.empty((TILE, SINGLES), np.float32),
+        )
+        short = make_shortlists(lines, task.need[found.rows], capacity)
+        products = call("product.search", task, self.blocks, batch, short, found)
+        return _cost(lines, blocks, products, task.reference.shape[1])
+
+    def cost(self, task: Task, sample: Indices) -> float:
+        # Queries that are far apart would visit the blocks in an order that suits none of them.
+        return sum(IndexedSearch.cost(self, task, row) for row in sample[:, None]) / len(sample)
+
+
+def _cost(queries: int, blocks: int, products: int, columns: int) -> float:
+    return queries * (2000 + 8 * columns + 2 * blocks) + products * (3 + 0.45 * columns)
+
+
+def _aligned_zeros(shape: tuple[int, ...]) -> Singles:
+    """A vector that straddles two cache lines takes twice as long to load."""
+    spare = np.zeros(math.prod(shape) + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)
