@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,11 +18,12 @@ from qlof_core.backends.base import (
     StageRun,
     Workload,
 )
+from qlof_core.backends.emulation.batches import MOST_THREADS, Rooms, split
 from qlof_core.errors import InputError
 from qlof_core.machine import require_memory
 from qlof_core.quantum.costs import default_plan
 from qlof_core.quantum.protocol import Plan
-from qlof_core.settings import Stage
+from qlof_core.settings import Settings, Stage
 from qlof_core.stages.tables import Candidates
 from qlof_core.usage import Usage
 
@@ -33,11 +33,7 @@ MOST_SORTING = MOST_ROWS * 500**2
 # Step 2 keeps this many bits of a row's largest reachability distance.
 WORD_BITS = 31
 
-_VERSION = 1
-_BATCH_BYTES = 160e6
-_LEAST_BATCH = 256
-# More threads than this only wait for the interpreter, and each holds a batch.
-_MOST_THREADS = 6
+_VERSION = 2
 # An entry's bounds and the interval arithmetic's arrays.
 _BYTES_PER_ENTRY = 200
 _PAIRS_PER_SHARD = 4e8
@@ -46,6 +42,10 @@ _PAIRS_PER_SHARD = 4e8
 class EmulatorBackend(Backend):
     shardable = True
     searches_threshold = True
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings)
+        self._rooms = Rooms()
 
     def identity(self, stage: Stage) -> dict[str, Any]:
         measured = () if stage == "density" else ("precision", "repeats", "seed")
@@ -96,11 +96,12 @@ class EmulatorBackend(Backend):
         def search_batch(batch: range) -> tuple[NeighborLists, Usage]:
             part, usage = slice(batch.start, batch.stop), Usage()
             scales = distance_scales(problem, batch)
-            machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed)
-            return find_neighbors(problem, batch, machine, plan, seed, usage), usage
+            with self._rooms.borrow(len(batch), len(reference)) as room:
+                machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed, room)
+                return find_neighbors(problem, batch, machine, plan, seed, usage), usage
 
-        threads = min(run.threads, _MOST_THREADS)
-        batches, parts = _batches(rows, len(reference), problem.k, threads), []
+        threads = min(run.threads, MOST_THREADS)
+        batches, parts = split(rows, len(reference), problem.k, threads), []
         pool = ThreadPoolExecutor(threads)
         try:
             for lists, usage in pool.map(search_batch, batches):
@@ -115,6 +116,7 @@ class EmulatorBackend(Backend):
     def review(self, usage: Usage) -> None:
         from qlof_core.quantum.neighbors import review
 
+        self._rooms.release()
         review(usage)
 
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
@@ -128,7 +130,7 @@ class EmulatorBackend(Backend):
         words = row_sums(np.maximum(distances, k_distances) * entries.multiplicity, entries.offsets) // count
 
         # Each row is read out by one pass, and each look-up in it is undone by another.
-        slots, passes = np.diff(entries.offsets)[problem.wanted].sum(), np.count_nonzero(problem.wanted)
+        slots, passes = np.diff(entries.offsets)[problem.wanted].sum(), problem.wanted.sum()
         for oracle, times in {"U": slots + passes, "V": slots, "W": slots}.items():
             run.usage.query(oracle, 2 * times)
         run.usage.count("density_readouts", passes)
@@ -150,14 +152,6 @@ class EmulatorBackend(Backend):
 
     def _plan(self, reference_rows: int) -> Plan:
         return default_plan(reference_rows, self.settings.precision, self.settings.repeats)
-
-
-def _batches(rows: range, reference_rows: int, k: int, threads: int) -> list[range]:
-    """Even batches that fit the memory budget, in a number that keeps every thread busy."""
-    bytes_per_query = 4.2 * reference_rows + 200 * min(k, reference_rows) + 1000
-    count = math.ceil(len(rows) * bytes_per_query / _BATCH_BYTES)
-    count = max(count, min(threads * math.ceil(count / threads), len(rows) // _LEAST_BATCH), 1)
-    return [rows[a:b] for a, b in pairwise(len(rows) * step // count for step in range(count + 1))]
 
 
 def _joined(parts: list[NeighborLists]) -> NeighborLists:

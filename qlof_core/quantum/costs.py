@@ -19,7 +19,7 @@ MISS_CHANCE = 2 / 3
 # The greatest chance that one estimate is more than a step too high, or more than a step too low.
 STRAY_CHANCE = 0.097
 
-_FIRST_BITS = 14
+_FIRST_BITS = 16
 # With more, the square of a resolved amplitude would leave the range of a float.
 _MOST_BITS = 480
 _FAILURE = 1e-4

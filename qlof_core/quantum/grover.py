@@ -1,13 +1,15 @@
 """Grover search with an unknown number of marked rows (Boyer, Brassard, Hoyer, Tapp), many at a time."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from qlof_core.arrays import Ints, Keys, Mask
+from qlof_core.arrays import Floats, Ints, Keys, Mask
 from qlof_core.quantum.costs import GROWTH, SHRINK, full_range, patience
+from qlof_core.quantum.kernels import kernel
 from qlof_core.quantum.protocol import NOTHING, Searchable
-from qlof_core.quantum.streams import uniforms
+from qlof_core.quantum.streams import uniform
 
 
 class GroverSearch:
@@ -15,31 +17,50 @@ class GroverSearch:
         self._machine = machine
         self._streams = streams
         self._patience = patience(failure)
+        # A trial's rounds are drawn evenly from below its search's limit.
         self._limits = np.ones(len(streams))
+        # Trials at full range since the last hit.
+        self._misses = np.zeros(len(streams), dtype=np.int64)
         self.trials = 0
         # Uses of the state preparation or its inverse, by search.
         self.preparations = np.zeros(len(streams), dtype=np.int64)
 
-    def run(self, searches: Ints, take: Callable[[Ints, Ints], Mask]) -> None:
-        """Find marked rows until none is left. Each round of the loop is one trial for every open search.
+    def run(self, searches: Ints, take: Callable[[Ints, Ints], Mask], steps: float = math.inf) -> Ints:
+        """Find marked rows until none is left. Each step is one trial for every open search.
 
         `take(searches, rows)` must leave the rows out. It may mark anew, and says which searches go on.
+        Returns the searches that are still open after the given number of steps.
         """
         full = full_range(self._machine.size)
-        misses = np.zeros(len(searches), dtype=np.int64)
-        while len(searches):
-            limits = self._limits[searches]
-            choices = np.ceil(limits)
-            rounds = (uniforms(self._streams, searches) * choices).astype(np.int64)
-            rows = self._machine.trial(searches, rounds)
+        while len(searches) and steps > 0:
+            steps -= 1
+            rounds = np.empty_like(searches)
+            _draw_rounds(searches, self._limits, self._streams, self.preparations, rounds)
+            rows = np.ascontiguousarray(self._machine.trial(searches, rounds), np.int64)
             self.trials += len(searches)
-            self.preparations[searches] += 2 * rounds + 1
 
-            hit = rows != NOTHING
-            limits = np.where(hit, np.maximum(limits * SHRINK, 1), np.minimum(limits * GROWTH, full))
-            self._limits[searches] = limits
-            misses += choices == full
-            if hit.any():
-                misses[hit] = np.where(take(searches[hit], rows[hit]), 0, self._patience)
-            still_open = misses < self._patience
-            searches, misses = searches[still_open], misses[still_open]
+            still_open = np.empty(len(searches), dtype=bool)
+            _adapt(searches, rows, self._limits, self._misses, full, self._patience, still_open)
+            if len(hits := (rows != NOTHING).nonzero()[0]):
+                still_open[hits] = take(searches[hits], rows[hits])
+            searches = searches[still_open]
+        return searches
+
+
+@kernel
+def _draw_rounds(searches: Ints, limits: Floats, streams: Keys, preparations: Ints, rounds: Ints) -> None:
+    for place, search in enumerate(searches):
+        rounds[place] = int(uniform(streams, search) * math.ceil(limits[search]))
+        preparations[search] += 2 * rounds[place] + 1
+
+
+@kernel
+def _adapt(
+    searches: Ints, rows: Ints, limits: Floats, misses: Ints, full: int, patience: int, still_open: Mask
+) -> None:
+    for place, search in enumerate(searches):
+        limit, hit = limits[search], rows[place] != NOTHING
+        limits[search] = max(limit * SHRINK, 1.0) if hit else min(limit * GROWTH, full)
+        missed = 0 if hit else misses[search] + (limit > full - 1)
+        still_open[place] = missed < patience
+        misses[search] = missed % patience

@@ -18,6 +18,8 @@ _CROWD_BITS = 6
 # Entries that all rows together may keep when finely measured rows tie in large numbers.
 _TIE_BUDGET = 10_000_000
 _FILL_ATTEMPTS = 8
+# A search that needs more bits waits up to this many steps, so that many are refined in one batch.
+_STEPS_BETWEEN_REFINEMENTS = 24
 
 
 class NeighborSearch:
@@ -39,6 +41,7 @@ class NeighborSearch:
         self.grover = GroverSearch(machine, streams, plan.failure)
         self.shortlist = Shortlist(weights, need)
         self.bits = np.full(len(need), plan.bits)
+        self._top_codes = top_code(self.bits)
         # Searches that stopped collecting because too many rows tie.
         self.overflowed = np.zeros(len(need), dtype=bool)
         self.recollected = 0
@@ -64,11 +67,15 @@ class NeighborSearch:
         """Step 1.6 (Duerr, Heiligman, Hoyer, Mhalla): swap in rows below the k-th until there are none."""
 
         def take(hits: Ints, rows: Ints) -> Mask:
-            self._admit(hits, rows)
-            return self._mark_nearer(hits)
+            self._measure(hits, rows)
+            return self._mark_nearer(hits) & ~self._is_unresolved(hits)
 
         for _ in range(_FILL_ATTEMPTS):
-            self.grover.run(searches[self._mark_nearer(searches)], take)
+            going = searches[self._mark_nearer(searches)]
+            while len(going):
+                still_open = self.grover.run(going, take, _STEPS_BETWEEN_REFINEMENTS)
+                refined = self._resolve(going)
+                going = np.union1d(still_open, refined[self._mark_nearer(refined)])
             searches = searches[self.shortlist.radius[searches] == UNFILLED]
             if len(searches) == 0:
                 return
@@ -78,7 +85,8 @@ class NeighborSearch:
         """Step 1.7: find every row that may lie within the k-distance, and separate crowds at its edge."""
 
         def take(hits: Ints, rows: Ints) -> Mask:
-            self._admit(hits, rows)
+            self._measure(hits, rows)
+            self._resolve(hits)
             return self._mark_neighborhood(hits)
 
         self.grover.run(searches[self._mark_neighborhood(searches)], take)
@@ -93,11 +101,11 @@ class NeighborSearch:
         """The largest code of a row that may truly be a neighbor, if no code is over one step off."""
         bits, rounding = self.bits[searches], self._machine.rounding / self._machine.scales[searches]
         farthest = (amplitude(self.shortlist.radius[searches] + 1, bits) + rounding) * (1 + TIE_TOLERANCE)
-        return np.minimum(code_below(farthest + rounding, bits) + 1, top_code(bits))
+        return np.minimum(code_below(farthest + rounding, bits) + 1, self._top_codes[searches])
 
     def _mark_nearer(self, searches: Ints) -> Mask:
         radius = self.shortlist.radius[searches]
-        self._mark(searches, np.clip(radius - 1, 0, top_code(self.bits[searches])))
+        self._mark(searches, np.minimum(np.maximum(radius - 1, 0), self._top_codes[searches]))
         return radius > 0
 
     def _mark_neighborhood(self, searches: Ints) -> Mask:
@@ -118,15 +126,16 @@ class NeighborSearch:
         if len(searches):
             self._machine.mark(searches, thresholds)
 
-    def _admit(self, searches: Ints, rows: Ints) -> None:
-        self._measure(searches, rows)
-        while True:
-            radius = self.shortlist.radius[searches]
-            unresolved = (radius < RESOLVED_CODE) & (self.bits[searches] < self._plan.max_bits)
-            if not unresolved.any():
-                return
-            searches = searches[unresolved]
-            self._refine(searches, bits_to_resolve(radius[unresolved]))
+    def _is_unresolved(self, searches: Ints) -> Mask:
+        return (self.shortlist.radius[searches] < RESOLVED_CODE) & (self.bits[searches] < self._plan.max_bits)
+
+    def _resolve(self, searches: Ints) -> Ints:
+        """Add bits until each radius is many steps long. Returns the searches that needed some."""
+        refined = searches = searches[self._is_unresolved(searches)]
+        while len(searches):
+            self._refine(searches, bits_to_resolve(self.shortlist.radius[searches]))
+            searches = searches[self._is_unresolved(searches)]
+        return refined
 
     def _measure(self, searches: Ints, rows: Ints) -> None:
         """Measure the rows afresh: the code that made a row a hit was picked for being low."""
@@ -139,6 +148,7 @@ class NeighborSearch:
         owners, rows, _ = self.shortlist.entries(searches, self.fringe(searches))
         self._settle_accounts(searches)
         self.bits[searches] = np.minimum(self.bits[searches] + more_bits, self._plan.max_bits)
+        self._top_codes[searches] = top_code(self.bits[searches])
         self._machine.restart(searches, self.bits[searches])
         self.shortlist.clear(searches)
         self._leave_out_twins(searches)

@@ -89,8 +89,8 @@ def _record(search: NeighborSearch, searches: Ints, plan: Plan, usage: Usage) ->
         usage.query("O_X", estimations * preparations_per_estimation(bits) * DATA_QUERIES)
     usage.count("grover_trials", search.grover.trials)
     usage.count("recollected_after_counting", search.recollected)
-    usage.count("coarse_rows", np.count_nonzero(search.shortlist.radius[searches] < COARSE_CODE))
-    usage.count("rows_with_uncollected_ties", np.count_nonzero(search.overflowed))
+    usage.count("coarse_rows", np.sum(search.shortlist.radius[searches] < COARSE_CODE))
+    usage.count("rows_with_uncollected_ties", search.overflowed.sum())
     for bits, rows in zip(*np.unique(search.bits[searches], return_counts=True), strict=True):
         usage.count(f"{_BITS_TALLY}{bits}", rows)
 

@@ -1,93 +1,112 @@
 """The rows that each search has measured so far, in order of code."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 
 from qlof_core.arrays import Indices, Ints, offsets_of, row_of_entry
+from qlof_core.quantum.kernels import kernel
 from qlof_core.quantum.protocol import LARGEST_CODE
 
 # The radius of a list that does not yet weigh enough.
 UNFILLED = LARGEST_CODE + 1
 
 
+class _Lists(NamedTuple):
+    """One line per search. The nearest entry is the last, since new entries are nearer than most."""
+
+    rows: Indices
+    codes: Ints
+    lengths: Ints
+    # The fewest nearest entries that weigh enough: how many, their weight, and the code of the farthest.
+    filled: Ints
+    filled_weight: Ints
+    radius: Ints
+    need: Ints
+    weights: Ints
+
+
 class Shortlist:
     def __init__(self, weights: Ints, need: Ints) -> None:
-        self._weights = weights
-        self._need = need
-        self._rows = np.empty((len(need), 64), dtype=np.int32)
-        self._codes = np.empty((len(need), 64), dtype=np.int64)
-        self._lengths = np.zeros(len(need), dtype=np.int64)
-        # The code at which a list's weights reach its need, and their sum at that entry.
-        self.radius = np.full(len(need), UNFILLED)
-        self.filled_weight = np.zeros(len(need), dtype=np.int64)
+        searches = len(need)
+        self.radius = np.full(searches, UNFILLED)
+        self.filled_weight = np.zeros(searches, dtype=np.int64)
+        self._lists = _Lists(
+            rows=np.empty((searches, 64), dtype=np.int32),
+            codes=np.empty((searches, 64), dtype=np.int64),
+            lengths=np.zeros(searches, dtype=np.int64),
+            filled=np.zeros(searches, dtype=np.int64),
+            filled_weight=self.filled_weight,
+            radius=self.radius,
+            # Copies, because a read-only array from the store would have the kernels compiled again.
+            need=np.array(need, np.int64),
+            weights=np.array(weights, np.int64),
+        )
 
     def add(self, searches: Ints, rows: Ints, codes: Ints) -> None:
-        np.add.at(self._lengths, searches, 1)
-        while self._lengths[searches].max() > self._rows.shape[1]:
-            self._rows, self._codes = widened(self._rows), widened(self._codes)
-        np.subtract.at(self._lengths, searches, 1)
-        _insert(self._rows, self._codes, self._lengths, searches, rows, codes)
-        places, weights = _fill(self._rows, self._lengths, self._weights, self._need, searches)
-        self.radius[searches] = np.where(
-            weights >= self._need[searches], self._codes[searches, places], UNFILLED
-        )
-        self.filled_weight[searches] = weights
+        codes = np.ascontiguousarray(codes, np.int64)
+        while (done := _insert(self._lists, searches, rows, codes)) < len(rows):
+            lists = self._lists
+            self._lists = lists._replace(rows=widened(lists.rows), codes=widened(lists.codes))
+            searches, rows, codes = searches[done:], rows[done:], codes[done:]
 
     def clear(self, searches: Ints) -> None:
-        self._lengths[searches] = 0
+        self._lists.lengths[searches] = self._lists.filled[searches] = self.filled_weight[searches] = 0
+        self.radius[searches] = UNFILLED
 
     def measure(self, searches: Ints, limits: Ints) -> tuple[Ints, Ints]:
         """The number and the weight of the entries whose code is at most the limit."""
-        return _measure(self._rows, self._codes, self._lengths, self._weights, searches, limits)
+        counts, sums = np.zeros_like(searches), np.zeros_like(searches)
+        _measure(self._lists, searches, limits, counts, sums)
+        return counts, sums
 
     def entries(self, searches: Ints, limits: Ints) -> tuple[Ints, Ints, Ints]:
-        """The search, row and code of the entries whose code is at most the limit."""
+        """The search, row and code of the entries whose code is at most the limit, nearest first."""
         offsets = offsets_of(self.measure(searches, limits)[0])
-        owners = row_of_entry(offsets)
-        at = searches[owners], np.arange(len(owners)) - offsets[owners]
-        return at[0], self._rows[at].astype(np.int64), self._codes[at]
+        places = row_of_entry(offsets)
+        owners = searches[places]
+        at = owners, self._lists.lengths[owners] - 1 - (np.arange(len(owners)) - offsets[places])
+        return owners, self._lists.rows[at].astype(np.int64), self._lists.codes[at]
 
 
 def widened(table: np.ndarray) -> np.ndarray:
     """The table with room for as many columns again."""
-    return np.concatenate([table, np.empty_like(table)], axis=1)
+    wider = np.empty((len(table), 2 * table.shape[1]), dtype=table.dtype)
+    wider[:, : table.shape[1]] = table
+    return wider
 
 
-@njit(cache=True, nogil=True)
-def _insert(
-    rows: Indices, codes: Ints, lengths: Ints, searches: Ints, new_rows: Ints, new_codes: Ints
-) -> None:
-    for entry in range(len(searches)):
-        search, code = searches[entry], new_codes[entry]
-        place = lengths[search]
-        while place > 0 and codes[search, place - 1] > code:
-            rows[search, place], codes[search, place] = rows[search, place - 1], codes[search, place - 1]
+@kernel
+def _insert(lists: _Lists, searches: Ints, new_rows: Ints, new_codes: Ints) -> int:
+    """Returns how many entries went in before a line was full."""
+    for entry, search in enumerate(searches):
+        rows, codes, last = lists.rows[search], lists.codes[search], lists.lengths[search]
+        if last == len(rows):
+            return entry
+        place, code = last, new_codes[entry]
+        while place > 0 and codes[place - 1] <= code:
+            rows[place], codes[place] = rows[place - 1], codes[place - 1]
             place -= 1
-        rows[search, place], codes[search, place] = new_rows[entry], code
-        lengths[search] += 1
+        rows[place], codes[place] = new_rows[entry], code
+        lists.lengths[search] += 1
+        if code >= lists.radius[search]:
+            continue
+
+        farthest = last - lists.filled[search]
+        spare = lists.filled_weight[search] + lists.weights[new_rows[entry]] - lists.need[search]
+        while spare >= lists.weights[rows[farthest]] and farthest < last:
+            spare -= lists.weights[rows[farthest]]
+            farthest += 1
+        lists.filled[search], lists.filled_weight[search] = last + 1 - farthest, spare + lists.need[search]
+        lists.radius[search] = codes[farthest] if spare >= 0 else UNFILLED
+    return len(searches)
 
 
-@njit(cache=True, nogil=True)
-def _fill(rows: Indices, lengths: Ints, weights: Ints, need: Ints, searches: Ints) -> tuple[Ints, Ints]:
-    places, sums = np.empty_like(searches), np.empty_like(searches)
-    for entry in range(len(searches)):
-        search, place, total = searches[entry], 0, 0
-        while place < lengths[search] and total < need[search]:
-            total += weights[rows[search, place]]
-            place += 1
-        places[entry], sums[entry] = place - 1, total
-    return places, sums
-
-
-@njit(cache=True, nogil=True)
-def _measure(
-    rows: Indices, codes: Ints, lengths: Ints, weights: Ints, searches: Ints, limits: Ints
-) -> tuple[Ints, Ints]:
-    counts, sums = np.empty_like(searches), np.empty_like(searches)
-    for entry in range(len(searches)):
-        search, place, total = searches[entry], 0, 0
-        while place < lengths[search] and codes[search, place] <= limits[entry]:
-            total += weights[rows[search, place]]
-            place += 1
-        counts[entry], sums[entry] = place, total
-    return counts, sums
+@kernel
+def _measure(lists: _Lists, searches: Ints, limits: Ints, counts: Ints, sums: Ints) -> None:
+    for entry, search in enumerate(searches):
+        for place in range(lists.lengths[search] - 1, -1, -1):
+            if lists.codes[search, place] > limits[entry]:
+                break
+            counts[entry] += 1
+            sums[entry] += lists.weights[lists.rows[search, place]]

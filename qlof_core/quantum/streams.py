@@ -3,9 +3,9 @@
 from enum import IntEnum
 
 import numpy as np
-from numba import njit
 
-from qlof_core.arrays import Floats, Ints, Keys
+from qlof_core.arrays import Keys
+from qlof_core.quantum.kernels import inlined
 
 
 class Purpose(IntEnum):
@@ -23,7 +23,7 @@ def open_streams(keys: Keys, seed: int, purpose: Purpose) -> Keys:
     return keys ^ np.random.SeedSequence([seed, purpose]).generate_state(1, np.uint64)
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def uniform(streams: Keys, index: int) -> float:
     """One stream's next number in [0, 1), by SplitMix64."""
     streams[index] += np.uint64(0x9E3779B97F4A7C15)
@@ -31,11 +31,3 @@ def uniform(streams: Keys, index: int) -> float:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return ((word ^ (word >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
-
-
-@njit(cache=True, nogil=True)
-def uniforms(streams: Keys, indices: Ints) -> Floats:
-    numbers = np.empty(len(indices))
-    for place in range(len(indices)):
-        numbers[place] = uniform(streams, indices[place])
-    return numbers

@@ -6,28 +6,29 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from qlof_core.arrays import Floats, Ints, Keys
+from qlof_core.quantum.kernels import helper, inlined, kernel
 from qlof_core.quantum.protocol import LARGEST_CODE
 from qlof_core.quantum.streams import uniform
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+# The greatest chance that an estimate is neither of the two codes around the true phase.
+OFF_PEAK = 1 - 8 / math.pi**2
 # From this many steps off the peak, the series in `_tail` is right to 1e-12.
 _SERIES_FROM = 8.5
 
 
-@kernel
+@inlined
 def _term(offset: float, steps: float) -> float:
     """Fejer's kernel at some steps from its peak, without its numerator."""
-    angle = math.pi * offset / steps
+    angle = offset * (math.pi / steps)
     if abs(angle) < 0.01:
         square = angle * angle
         return (1 + square * (1 / 3 + square * (1 / 15))) / (math.pi * offset) ** 2
     return 1 / (steps * math.sin(angle)) ** 2
 
 
-@kernel
+@helper
 def _tail(offset: float, steps: float) -> float:
     """The terms from `offset` to half way round the circle, by Euler and Maclaurin; negative beyond it."""
     sign, total = 1.0, 0.0
@@ -49,22 +50,20 @@ def _tail(offset: float, steps: float) -> float:
     return sign * (total + integral * (1 - (q + t) * series) / math.pi**2)
 
 
-@kernel
-def _majority(chance: float, repeats: int) -> float:
+@helper
+def majority(chance: float, repeats: int) -> float:
     """The chance that most of the repeats go a way that each goes with the given chance."""
     rare = max(min(chance, 1 - chance), 0.0)
-    term = 1.0
-    for count in range(1, repeats // 2 + 2):
-        term *= rare * (repeats + 1 - count) / count
-    term *= (1 - rare) ** (repeats // 2)
-    total = term
-    for count in range(repeats // 2 + 1, repeats):
-        term *= rare * (repeats - count) / ((count + 1) * (1 - rare))
+    # Summed by the number of other outcomes that come before the majority is complete.
+    total, term, power = 1.0, 1.0, rare
+    for others in range(1, repeats // 2 + 1):
+        term *= (1 - rare) * (repeats // 2 + others) / others
         total += term
-    return total if chance <= 0.5 else 1 - total
+        power *= rare
+    return total * power if chance <= 0.5 else 1 - total * power
 
 
-@kernel
+@helper
 def at_most(code: int, phase: float, steps: float, repeats: int) -> float:
     """The chance that the median of some folded estimates is at most `code`."""
     if code < 0 or code >= steps / 2:
@@ -77,19 +76,22 @@ def at_most(code: int, phase: float, steps: float, repeats: int) -> float:
         total = 0.0
         for outcome in range(-code, code + 1):
             total += _term(outcome - phase, steps)
-        return _majority(numerator * total, repeats)
+        return majority(numerator * total, repeats)
     if code < phase:
-        return _majority(numerator * (_tail(phase - code, steps) - _tail(phase + code + 1, steps)), repeats)
+        return majority(numerator * (_tail(phase - code, steps) - _tail(phase + code + 1, steps)), repeats)
     above = numerator * (_tail(code + 1 - phase, steps) + _tail(code + 1 + phase, steps))
-    return 1 - _majority(above, repeats)
+    return 1 - majority(above, repeats)
 
 
-@kernel
-def draw_code(chance: float, phase: float, steps: float, repeats: int) -> int:
-    """The least code whose `at_most` exceeds a uniform `chance`."""
+@helper
+def draw_code(chance: float, phase: float, steps: float, repeats: int, off_peak: float) -> int:
+    """The least code whose `at_most` exceeds a uniform `chance`. `off_peak` is the majority of OFF_PEAK."""
     top = int(min(steps / 2, LARGEST_CODE))
+    code = int(min(phase, top - 1))
+    if off_peak < chance < 1 - off_peak:
+        return code + (at_most(code, phase, steps, repeats) <= chance)
     # Gallop from the peak until low < answer <= high, then bisect.
-    low, high, code, stride = -1, top, int(min(phase, top - 1)), 1
+    low, high, stride = -1, top, 1
     while high - low > 1:
         if not low < code < high:
             code, stride = (low + high) // 2, 0
@@ -101,25 +103,24 @@ def draw_code(chance: float, phase: float, steps: float, repeats: int) -> int:
     return high
 
 
-@kernel
+@inlined
 def phase_of(probability: float, steps: float) -> float:
     """The phase whose angle has this squared sine."""
     return steps * min(math.asin(math.sqrt(min(probability, 1.0))) / math.pi, 0.5)
 
 
 @kernel
-def draw_codes(probabilities: Floats, steps: Floats, repeats: int, streams: Keys, owners: Ints) -> Ints:
-    """Estimate each probability, with the next number of its owner's stream."""
-    codes = np.empty_like(owners)
-    for place in range(len(owners)):
+def draw_codes(
+    probabilities: Floats, steps: Floats, repeats: int, streams: Keys, owners: Ints, codes: Ints
+) -> None:
+    """Estimate each probability into `codes`, with the next number of its owner's stream."""
+    off_peak = majority(OFF_PEAK, repeats)
+    for place, owner in enumerate(owners):
         phase = phase_of(probabilities[place], steps[place])
-        codes[place] = draw_code(uniform(streams, owners[place]), phase, steps[place], repeats)
-    return codes
+        codes[place] = draw_code(uniform(streams, owner), phase, steps[place], repeats, off_peak)
 
 
 @kernel
-def chances_at_most(codes: Ints, probabilities: Floats, steps: float, repeats: int) -> Floats:
-    chances = np.empty_like(probabilities)
-    for place in range(len(codes)):
-        chances[place] = at_most(codes[place], phase_of(probabilities[place], steps), steps, repeats)
-    return chances
+def chances_at_most(codes: Ints, probabilities: Floats, steps: float, repeats: int, chances: Floats) -> None:
+    for place, code in enumerate(codes):
+        chances[place] = at_most(code, phase_of(probabilities[place], steps), steps, repeats)

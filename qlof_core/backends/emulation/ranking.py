@@ -8,73 +8,88 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qlof_core.arrays import Floats
-from qlof_core.backends.emulation.outcomes import kernel
+from qlof_core.quantum.kernels import helper, inlined, kernel
 
 Words = NDArray[np.uint32]
 # Queries that share one pass over a block of the reference, and the block's rows: both stay in cache.
-_GROUP = 8
+_GROUP = 4
 _BLOCK = 512
+_LARGEST_WORD = 2**63 - 1
 
 
-def rank_rows(columns: Floats, queries: Floats, factors: Floats, searches: np.ndarray) -> Words:
-    """Each query's sorted keys. Also sets how each search maps a squared amplitude to a bucket."""
-    keys = np.empty((len(queries), columns.shape[1]), dtype=np.uint32)
+def rank_rows(columns: Floats, queries: Floats, searches: np.ndarray, keys: Words) -> None:
+    """Fill in each query's sorted keys, and how its search maps a squared amplitude to a bucket."""
     squares = np.empty((_GROUP, columns.shape[1]))
     for start in range(0, len(queries), _GROUP):
         group = slice(start, start + _GROUP)
-        _square_amplitudes(columns, queries[group], factors[group], squares)
-        _pack(squares.view(np.int64), searches[group], keys[group])
+        _fill_keys(columns, queries[group], searches[group], squares, squares.view(np.int64), keys[group])
         keys[group].sort(axis=1)
-    return keys
 
 
-@kernel
+@inlined
 def first_key(search: np.void, square: float, buckets_above: int) -> int:
     """The least key of the bucket of a squared amplitude, or of a later one."""
     bucket = max(np.float64(square).view(np.int64) - search["least"], 0) >> search["shift"]
     return min(bucket + buckets_above, 2**32) << search["index_bits"]
 
 
-@kernel
-def rank_of(keys: Words, line: int, key: int, guess: int) -> int:
-    """How many keys of a line are below `key`. It gallops from a guess, as thresholds move little."""
-    low, high, stride = -1, keys.shape[1], 1
+@inlined
+def rank_of(keys: Words, key: int, guess: int) -> int:
+    """How many of a search's keys are below `key`. It gallops from a guess."""
+    low, high, stride = -1, len(keys), 1
     place = min(guess, high - 1)
     while high - low > 1:
         if not low < place < high:
-            place, stride = (low + high) // 2, 0
-        if keys[line, place] >= key:
+            place, stride = (low + high) >> 1, 0
+        if keys[place] >= key:
             high, place = place, place - stride
         else:
             low, place = place, place + stride
-        stride *= 4
+        stride *= 2
     return high
 
 
 @kernel
-def _square_amplitudes(columns: Floats, queries: Floats, factors: Floats, squares: Floats) -> None:
+def _fill_keys(
+    columns: Floats, queries: Floats, searches: np.ndarray, squares: Floats, words: np.ndarray, keys: Words
+) -> None:
     for start in range(0, columns.shape[1], _BLOCK):
-        for query in range(len(queries)):
-            sums, factor = squares[query, start : start + _BLOCK], factors[query]
-            sums[:] = 0
-            for column in range(len(columns)):
-                cells, own = columns[column, start : start + _BLOCK], queries[query, column]
-                for row in range(len(sums)):
-                    sums[row] += ((cells[row] - own) * factor) ** 2
+        for line in range(len(queries)):
+            sums = squares[line, start : start + _BLOCK]
+            _sum_squares(columns, start, queries[line], searches[line]["factor"], sums)
+    for line in range(len(queries)):
+        _pack(words[line], searches[line], keys[line])
 
 
-@kernel
-def _pack(squares: NDArray[np.int64], searches: np.ndarray, keys: Words) -> None:
+@helper
+def _sum_squares(columns: Floats, start: int, query: Floats, factor: float, sums: Floats) -> None:
+    """Column by column, so that a row's sum is the same to the last bit when it is taken alone."""
+    stop, whole = start + len(sums), len(columns) // 3 * 3
+    for row in range(len(sums)):
+        sums[row] = 0
+    for first in range(0, whole, 3):
+        a, b, c = columns[first, start:stop], columns[first + 1, start:stop], columns[first + 2, start:stop]
+        x, y, z = query[first], query[first + 1], query[first + 2]
+        for row in range(len(sums)):
+            total = sums[row] + ((a[row] - x) * factor) ** 2
+            sums[row] = total + ((b[row] - y) * factor) ** 2 + ((c[row] - z) * factor) ** 2
+    for column in range(whole, len(columns)):
+        a, x = columns[column, start:stop], query[column]
+        for row in range(len(sums)):
+            sums[row] += ((a[row] - x) * factor) ** 2
+
+
+@helper
+def _pack(words: NDArray[np.int64], search: np.void, keys: Words) -> None:
     """The bits of a positive float rise with it, so buckets of them are evenly spaced in the logarithm."""
-    for query in range(len(keys)):
-        search, words, line = searches[query], squares[query], keys[query]
-        least, most = 2**63 - 1, 0
-        for row in range(len(words)):
-            least = min(least, words[row] if words[row] > 0 else 2**63 - 1)
-            most = max(most, words[row])
-        index_bits, shift = search["index_bits"], 0
-        while max(most - least, 0) >> shift >= 1 << (32 - index_bits):
-            shift += 1
-        search["least"], search["shift"] = least, shift
-        for row in range(len(words)):
-            line[row] = (max(words[row] - least, 0) >> shift) << index_bits | row
+    least, most = _LARGEST_WORD, 0
+    for row in range(len(words)):
+        # Zero, the query's own square, wraps round to the largest word.
+        least = min(least, (words[row] - 1) & _LARGEST_WORD)
+        most = max(most, words[row])
+    index_bits, shift = search["index_bits"], 0
+    while max(most - least, 0) >> shift >= 1 << (32 - index_bits):
+        shift += 1
+    search["least"], search["shift"] = least, shift
+    for row in range(len(words)):
+        keys[row] = (max(words[row] - least, 0) >> shift) << index_bits | row

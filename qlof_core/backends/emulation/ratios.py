@@ -25,11 +25,13 @@ class EmulatedRatios:
         self._left_out = np.zeros(self.size, dtype=bool)
 
     def estimate(self, rows: Ints, bits: Ints) -> Ints:
-        steps = np.ldexp(1.0, bits)
-        return draw_codes(self._probabilities[rows], steps, self._plan.readings, self._streams, rows)
+        steps, codes = np.ldexp(1.0, bits), np.empty_like(rows)
+        draw_codes(self._probabilities[rows], steps, self._plan.readings, self._streams, rows, codes)
+        return codes
 
     def mark(self, thresholds: Ints, bits: int) -> None:
-        below = chances_at_most(thresholds - 1, self._probabilities, 2.0**bits, self._plan.repeats)
+        below = np.empty(self.size)
+        chances_at_most(thresholds - 1, self._probabilities, 2.0**bits, self._plan.repeats, below)
         self._marked.flat[: self.size] = np.where(self._left_out, 0, 1 - below)
         self._line_sums = self._marked.sum(axis=1)
 
