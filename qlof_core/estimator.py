@@ -20,7 +20,7 @@ from qlof_core.arrays import Floats, Ints
 from qlof_core.errors import InputError
 from qlof_core.estimator_state import PICKLE_FORMAT, pack, refuse_newer_pickle, unpack
 from qlof_core.machine import cores, require_memory
-from qlof_core.report.flagging import count_top
+from qlof_core.report.flagging import count_top, score_bounds
 from qlof_core.report.wording import listed
 from qlof_core.settings import DEFAULT_THRESHOLD, Settings, Stage, make_settings
 from qlof_core.stages.chain import Scores, score_values
@@ -153,11 +153,10 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         if settings.duplicates != "distinct" and scores.densities.in_pile.any():
             warnings.warn(_pile_warning(scores, settings.k), stacklevel=2)
 
-        factors, place = scores.factors, scores.place
         self._settings, self._scores = settings, scores
-        self.negative_outlier_factor_ = -factors.lof[place]
-        self.lof_low_ = None if factors.lof_low is None else factors.lof_low[place]
-        self.lof_high_ = None if factors.lof_high is None else factors.lof_high[place]
+        self.negative_outlier_factor_ = -scores.factors.lof[scores.place]
+        bounds: tuple[Floats | None, ...] = score_bounds(scores, settings) or (None, None)
+        self.lof_low_, self.lof_high_ = bounds
         self.offset_ = -_cut(-self.negative_outlier_factor_, settings.contamination)
         self.usage_ = {stage: spent.model_dump() for stage, spent in usage.items()}
         self.n_neighbors_, self.n_samples_fit_ = settings.k, len(values)

@@ -9,7 +9,7 @@ import numpy as np
 from qlof_core.arrays import Floats, Ints, Mask
 from qlof_core.report.cautions import cautions
 from qlof_core.report.cells import row_ids
-from qlof_core.report.flagging import Cut, choose_cut, in_doubt, worst_first
+from qlof_core.report.flagging import Cut, choose_cut, in_doubt, score_bounds, worst_first
 from qlof_core.report.metrics import label_metrics
 from qlof_core.report.reasons import Reasons, explain
 from qlof_core.report.wording import json_number
@@ -50,10 +50,7 @@ class Findings:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats] | None:
-        factors, place = self.scores.factors, self.scores.place
-        if factors.lof_low is None or factors.lof_high is None:
-            return None
-        return factors.lof_low[place], factors.lof_high[place]
+        return score_bounds(self.scores, self.settings)
 
     @cached_property
     def undecided(self) -> Mask | None:

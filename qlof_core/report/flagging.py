@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from qlof_core.arrays import Floats, Ints, Mask
-from qlof_core.settings import Settings
+from qlof_core.settings import STAGES, Settings
+from qlof_core.stages.chain import Scores
 from qlof_core.stages.tables import TIE_TOLERANCE
 
 
@@ -23,6 +24,16 @@ class Cut:
     flagged: int
     # How many rows a rule by rank asks for.
     asked: int | None = None
+
+
+def score_bounds(scores: Scores, settings: Settings) -> tuple[Floats, Floats] | None:
+    """Each input row's bounds. A quantum backend always has some, even where nothing needed measuring."""
+    factors = scores.factors
+    if factors.lof_low is not None and factors.lof_high is not None:
+        return factors.lof_low[scores.place], factors.lof_high[scores.place]
+    if all(settings.backend_of(stage) == "exact" for stage in STAGES):
+        return None
+    return factors.lof[scores.place], factors.lof[scores.place]
 
 
 def worst_first(lof: Floats) -> tuple[Ints, Floats]:

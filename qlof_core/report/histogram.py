@@ -71,8 +71,8 @@ def histogram(findings: Findings) -> Histogram:
         title = f"{counted(infinite, 'row')} with an infinite score"
         bars.append(Bar(96, _BIN_WIDTH, height(infinite), infinite, cut.flagged > 0, title))
         x_ticks.append((96 + _BIN_WIDTH / 2, "∞"))
-    powers = range(len(str(tallest)))
-    y_ticks = [(100 - height(10**n), tick_text(10**n)) for n in powers]
+    levels = (1, 2, 5, 10, 20, 50) if tallest < 100 else [10**n for n in range(len(str(tallest)))]
+    y_ticks = [(100 - height(level), tick_text(level)) for level in levels if level <= tallest]
     place = None if cut.score is None else at_cut * shrink if has_cut else 95.0
     return Histogram(bars, x_ticks, y_ticks, place)
 

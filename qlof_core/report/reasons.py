@@ -4,6 +4,7 @@ A score is high when a row is further from its neighbors than they are from thei
 a sum over columns, so that excess splits into one part per column, and a reason's share is its part.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -12,13 +13,14 @@ import numpy as np
 from qlof_core.arrays import Floats, Indices, Ints, offsets_of
 from qlof_core.machine import cores
 from qlof_core.stages.chain import Scores
-from qlof_core.stages.tables import Neighborhoods
+from qlof_core.stages.tables import TIE_TOLERANCE, Neighborhoods
 
 MOST_REASONS = 3
 MOST_NEAREST = 3
 LEAST_SHARE = 0.05
 _MOST_NEIGHBORS = 32
-_CELLS_PER_BLOCK = 1 << 18
+_MOST_PAIRS = 64
+_CELLS_PER_BLOCK = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def _spread_neighbors(table: Neighborhoods, points: Ints, weights: Ints, width: 
         np.repeat(table.offsets[points] - offsets[:-1], lengths) + np.arange(offsets[-1])
     ]
     weight_before = offsets_of(weights[listed])
-    position = _positions(table.count[points][:, None], width) - table.copies[points][:, None]
+    position = (table.count[points, None] * _positions(width)).astype(np.int64) - table.copies[points, None]
     is_listed = position >= 0
     position += weight_before[offsets[:-1], None]
     chosen = position[is_listed]
@@ -93,38 +95,52 @@ def _spread_neighbors(table: Neighborhoods, points: Ints, weights: Ints, width: 
     return neighbors
 
 
-def _partners(table: Neighborhoods, neighbors: Indices) -> Indices:
-    """For a row's i-th neighbor, that neighbor's own i-th neighbor: a sample of how far apart they lie."""
-    count, copies, starts = table.count[neighbors], table.copies[neighbors], table.offsets[neighbors]
-    position = _positions(count, neighbors.shape[1]) - copies
-    entries = starts + position * (table.offsets[neighbors + 1] - starts) // np.maximum(count - copies, 1)
-    is_listed = position >= 0
-    partners = neighbors.copy()
-    partners[is_listed] = table.neighbors[entries[is_listed]]
-    return partners
+def _partners(table: Neighborhoods, neighbors: Indices) -> Iterator[Indices]:
+    """Rounds that pair each neighbor with one of its own neighbors, near and far ones alike.
+
+    With few neighbors, every pair comes up. With many, the rounds are an even sample.
+    """
+    width = neighbors.shape[1]
+    rounds = min(width, _MOST_PAIRS // width)
+    copies, starts = table.copies[neighbors], table.offsets[neighbors]
+    count, lengths = table.count[neighbors], table.offsets[neighbors + 1] - starts
+    positions, listed_weight = _positions(width), np.maximum(count - copies, 1)
+    for turn in range(rounds):
+        position = (count * np.roll(positions, -(turn * width // rounds))).astype(np.int64) - copies
+        is_listed = position >= 0
+        partners = neighbors.copy()
+        partners[is_listed] = table.neighbors[(starts + position * lengths // listed_weight)[is_listed]]
+        yield partners
 
 
-def _positions(count: Ints, width: int) -> Ints:
-    return count * np.arange(1, 2 * width, 2) // (2 * width)
+def _positions(width: int) -> Floats:
+    """The middles of `width` equal parts of a neighborhood, from 0 to 1."""
+    return (np.arange(width) + 0.5) / width
 
 
 def _column_shares(values: Floats, neighbors: Indices, reference: Scores) -> Floats:
-    around = reference.points.values.take(neighbors, axis=0)
-    theirs = reference.points.values.take(_partners(reference.neighborhoods, neighbors), axis=0)
+    known = reference.points.values
+    around = known.take(neighbors, axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
-        theirs -= around
-        around -= values[:, None, :]
+        apart = around - values[:, None, :]
         # In units of the row's largest difference, its squares neither overflow nor vanish.
-        unit = np.abs(around).max(axis=(1, 2), keepdims=True)
+        unit = np.abs(apart).max(axis=(1, 2), keepdims=True)
         unit[unit == 0] = 1
-        around /= unit
-        theirs /= unit
-        own = np.nan_to_num(np.einsum("rnc,rnc->rc", around, around))
-        excess = np.fmax(own - np.einsum("rnc,rnc->rc", theirs, theirs), 0)
+        own = np.nan_to_num(_sums_of_squares(apart, unit))
+        pairs = _partners(reference.neighborhoods, neighbors)
+        theirs = np.mean(
+            [_sums_of_squares(known.take(each, axis=0) - around, unit) for each in pairs], axis=0
+        )
+        excess = np.where(own > theirs * (1 + TIE_TOLERANCE), own - theirs, 0)
     # A row with no excess anywhere is ordinary: its plain distance is split instead.
     parts = np.where(excess.any(axis=1, keepdims=True), excess, own)
     total = parts.sum(axis=1, keepdims=True)
     return parts / np.where(total > 0, total, 1)
+
+
+def _sums_of_squares(differences: Floats, unit: Floats) -> Floats:
+    differences /= unit
+    return np.einsum("rnc,rnc->rc", differences, differences)
 
 
 def _nearest(table: Neighborhoods, points: Ints, first_row: Ints) -> Ints:

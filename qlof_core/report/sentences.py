@@ -124,7 +124,10 @@ def row_score(row: Record, record: Record) -> str:
 
 
 def interval_text(row: Record) -> str:
-    return "" if row["lof_low"] is None else f"{score_text(row['lof_low'])} to {score_text(row['lof_high'])}"
+    if row["lof_low"] is None:
+        return ""
+    low, high = score_text(row["lof_low"]), score_text(row["lof_high"])
+    return low if row["lof_low"] == row["lof_high"] else f"{low} to {high}"
 
 
 def _facts(numbers: Record, *phrases: tuple[str, Any]) -> str:

@@ -64,6 +64,11 @@ def test_bounds_are_written_only_when_there_are_some(tmp_path):
     assert [(row["lof_low"], row["lof_high"]) for row in anomalies(measured, tmp_path)] == [("3", "inf")]
 
 
+def test_a_quantum_backend_writes_bounds_although_nothing_needed_measuring(tmp_path):
+    columns = scores(scan([5, 5, 5, 5], backend="emulator"), tmp_path)
+    assert columns["lof"] == columns["lof_low"] == columns["lof_high"] == [1, 1, 1, 1]
+
+
 def test_columns_named_like_ours_are_renamed_and_kept(tmp_path):
     columns = {"row": list("abcde"), "lof": BASE, "input_lof": list("fghij"), "reason_1": list("klmno")}
     findings = scan(columns, id="row")

@@ -44,7 +44,7 @@ def test_reasons_equal_their_definition_in_the_files_own_units(seed, monkeypatch
     for row in worst:
         around = near[row["row"]]
         own = ((scaled[around] - scaled[row["row"]]) ** 2).sum(axis=0)
-        theirs = ((scaled[around] - scaled[near[around, range(k)]]) ** 2).sum(axis=0)
+        theirs = sum(((scaled[other] - scaled[near[other]]) ** 2).mean(axis=0) for other in around)
         shares = (own - theirs).clip(0) / (own - theirs).clip(0).sum()
         assert row["reasons"] == [
             {
@@ -57,6 +57,11 @@ def test_reasons_equal_their_definition_in_the_files_own_units(seed, monkeypatch
             if shares[column] >= 0.05
         ]
         assert [other["row"] for other in row["nearest"]] == around[:3].tolist()
+
+
+def test_columns_that_play_the_same_part_get_the_same_share():
+    corner = scan({"x": [0, 0, 0.1, 0.1, 0.05], "y": [0.2, 0.3, 0.2, 0.3, -9]}).worst(5)[-1]
+    assert [reason["share"] for reason in corner["reasons"]] == pytest.approx([0.5, 0.5])
 
 
 def test_a_row_in_the_gap_between_two_groups_is_explained_by_the_gap():
