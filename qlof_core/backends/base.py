@@ -45,6 +45,8 @@ class StageRun:
     files: "Files | None" = None
     # Names this computation: the same after a crash or a lost artifact, another one for --rerun.
     attempt: str = ""
+    # Names the whole scan, for its budget: the same after a crash, another one for --rerun.
+    scan: str = ""
     # A vendor's credentials from a Prefect block. Never log or store them.
     credentials: Mapping[str, str] | None = field(default=None, repr=False)
 

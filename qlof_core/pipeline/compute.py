@@ -15,7 +15,9 @@ from qlof_core.store.parquet import StageTable
 
 
 def stored_stage(job: StageJob) -> StageResult | None:
-    record = None if job.rerun else job.workspace().find(job.stage, job.key())
+    if job.rerun and not _is_made_by_this_rerun(job, _earlier_record(job)):
+        return None
+    record = job.workspace().find(job.stage, job.key())
     return StageResult(record=record, cached=True) if record else None
 
 
@@ -31,6 +33,7 @@ def run_stage(job: StageJob, run_shards: ShardRunner = on_threads) -> StageResul
         source=job.source,
         rows=rows,
         generation=_generation(job),
+        rerun=job.rerun,
     )
     ranges = shard_ranges(job) if job.stage == "neighborhood" else []
     result = compute_in_shards(job, record, ranges, run_shards) if ranges else _compute_whole(job, record)
@@ -42,10 +45,19 @@ def run_stage(job: StageJob, run_shards: ShardRunner = on_threads) -> StageResul
 
 def _generation(job: StageJob) -> int:
     """It rises only with a finished re-run, so a killed one resumes its own shards and device jobs."""
+    if (earlier := _earlier_record(job)) is None:
+        return 0
+    return earlier.generation + (job.rerun is not None and not _is_made_by_this_rerun(job, earlier))
+
+
+def _is_made_by_this_rerun(job: StageJob, record: Record | None) -> bool:
+    return record is not None and record.rerun == job.rerun
+
+
+def _earlier_record(job: StageJob) -> Record | None:
     with suppress(DamagedError):
-        if earlier := job.workspace().store.read_record(job.stage, job.key()):
-            return earlier.generation + job.rerun
-    return 0
+        return job.workspace().store.read_record(job.stage, job.key())
+    return None
 
 
 def _compute_whole(job: StageJob, record: Record) -> StageResult:

@@ -25,7 +25,8 @@ class StageJob(BaseModel):
     stage: Stage
     # `features` and each earlier stage by name; for new rows also the baseline's, as `baseline_<name>`.
     inputs: dict[str, TableRef]
-    rerun: bool
+    # The name of the re-run that replaces the stored stage, if one does.
+    rerun: str | None
 
     def workspace(self) -> Workspace:
         return workspace_of(self.scan_id, self.settings, self.store)

@@ -39,6 +39,7 @@ _OPERATIONAL = {
     "max_cost",
     "max_shots",
     "credentials_block",
+    "resubmit",
 }
 
 
@@ -65,6 +66,7 @@ def finish(scan: Scan) -> dict[str, Any]:
     }
     if findings and scan.request.out is not None:
         publish(scan.request.out, record, lambda folder: write_files(findings, record, folder))
+    scan.close_rerun()
     return record
 
 

@@ -13,12 +13,14 @@ from qlof_core.backends.names import is_remote
 from qlof_core.errors import InputError
 from qlof_core.pipeline.compute import run_stage, stored_stage
 from qlof_core.pipeline.datasets import Dataset, read_dataset
-from qlof_core.pipeline.jobs import StageJob, StageResult
+from qlof_core.pipeline.jobs import StageJob, StageResult, method_of
 from qlof_core.pipeline.outputs import check_out
+from qlof_core.pipeline.reruns import OpenRerun
 from qlof_core.pipeline.workspace import TableLostError, Workspace
 from qlof_core.settings import STAGES, Settings, Stage, flags_of
 from qlof_core.stages.neighborhood import check_size
 from qlof_core.store.artifacts import TableRef
+from qlof_core.store.formats import digest_of
 
 StageRunner = Callable[[StageJob], StageResult]
 Results = dict[Stage, StageResult]
@@ -52,7 +54,8 @@ class Chain:
     ) -> None:
         self.scan, self.dataset, self.stages, self.baseline = scan, dataset, stages, baseline
         self.features = scan.workspace.save_features(dataset.points, dataset.table.name)
-        self.rerun: set[Stage] = set()
+        # The stage to compute although it is stored, and the name of that re-run.
+        self.rerun: dict[Stage, str] = {}
         self.results: Results = {}
 
     def job(self, stage: Stage) -> StageJob:
@@ -67,7 +70,7 @@ class Chain:
             source=self.dataset.table.name,
             stage=stage,
             inputs=inputs,
-            rerun=stage in self.rerun,
+            rerun=self.rerun.get(stage),
         )
 
     def pending(self) -> tuple[Stage, ...]:
@@ -109,7 +112,8 @@ class Scan:
         self.baseline = Chain(self, baseline, STAGES, None) if baseline else None
         stages = STAGES[: STAGES.index(request.stage) + 1] if request.stage else STAGES
         self.chain = Chain(self, dataset, stages, self.baseline)
-        self.chain.rerun = self._stages_to_rerun()
+        self._open_rerun: OpenRerun | None = None
+        self._name_work()
         self._checked = False
 
     @property
@@ -124,6 +128,8 @@ class Scan:
         pending = [(chain, chain.pending()) for chain in self.chains]
         if self.request.stage:
             self._require_upstream(self.request.stage, pending[0][1])
+        # One run for all backends, so that two paid devices share the budget.
+        run = self.workspace.new_run()
         for name, any_stage in {self.settings.backend_of(stage): stage for stage in STAGES}.items():
             workloads = [
                 chain.workload(own)
@@ -131,10 +137,9 @@ class Scan:
                 if (own := tuple(stage for stage in stages if self.settings.backend_of(stage) == name))
             ]
             if workloads:
-                run = self.workspace.new_run()
                 self.workspace.backend(any_stage).check(workloads, run)
-                for message in run.usage.warnings:
-                    self.workspace.warn(message)
+        for message in run.usage.warnings:
+            self.workspace.warn(message)
         self._checked = True
 
     def upstream_tables(self) -> list[Any]:
@@ -151,6 +156,10 @@ class Scan:
                 for message in chain.results[stage].record.usage.warnings:
                     self.workspace.warn(message)
 
+    def close_rerun(self) -> None:
+        if self._open_rerun:
+            self._open_rerun.close()
+
     def _run_patiently(self, chain: Chain, stage: Stage, run: StageRunner) -> StageResult:
         """Tables that cross between processes can be pruned on the way. Then they are made again."""
         for _ in range(_ATTEMPTS - 1):
@@ -164,14 +173,23 @@ class Scan:
                     self.workspace.save_features(each.dataset.points, each.dataset.table.name, always=True)
         return run(chain.job(stage))
 
-    def _stages_to_rerun(self) -> set[Stage]:
+    def _name_work(self) -> None:
+        methods = [method_of(stage, self.workspace) | {"threshold": None} for stage in STAGES]
+        work = digest_of([[chain.features.digest for chain in self.chains], methods])
+        if stage := self._stage_to_rerun():
+            if any(is_remote(self.settings.backend_of(each)) for each in self.chain.stages):
+                self._open_rerun = OpenRerun(self.workspace.store.files, work, stage)
+            self.chain.rerun = {stage: self._open_rerun.name if self._open_rerun else self.workspace.id}
+        self.workspace.scan_name = digest_of([work, self.chain.rerun])
+
+    def _stage_to_rerun(self) -> Stage | None:
         alone, rerun = self.request.stage, self.settings.rerun
         if alone and rerun not in (None, alone):
             raise InputError(f"`qlof stage {alone}` runs no other stage. Use `qlof scan --rerun {rerun}`.")
         # What a device was paid for is replaced only when --rerun asks for it.
         if alone and not is_remote(self.settings.backend_of(alone)):
-            return {alone}
-        return {rerun} if rerun else set()
+            return alone
+        return rerun
 
     def _require_upstream(self, stage: Stage, pending: tuple[Stage, ...]) -> None:
         if pending and pending[0] != stage:

@@ -34,6 +34,7 @@ class Workspace:
         self.settings = settings
         self.store = Store(location or store_location(settings.store))
         self.credentials: Mapping[str, str] | None = None
+        self.scan_name = ""
         self.warnings: list[str] = []
         self._closed = False
         self._backends: dict[str, Backend] = {}
@@ -81,6 +82,7 @@ class Workspace:
             announce=lambda message: log.info("%s", message),
             files=self.store.files,
             attempt=attempt,
+            scan=self.scan_name,
             credentials=self.credentials,
         )
 
@@ -107,7 +109,7 @@ class Workspace:
         except DamagedError as error:
             raise TableLostError(
                 f"The stored artifact {error}, although it was whole when the scan began. "
-                "Is something emptying the store?"
+                "Give a --store that nothing else empties and that every worker can reach, such as one in S3."
             ) from error
 
     def find(self, role: str, key: str) -> Record | None:

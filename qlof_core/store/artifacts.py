@@ -55,6 +55,8 @@ class Record(BaseModel):
     seconds: float = 0.0
     # How many times the stage has been re-run on purpose.
     generation: int = 0
+    # The name of the re-run that made it, if one did.
+    rerun: str | None = None
     created: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
 

@@ -1,7 +1,9 @@
 """A folder of files in S3. Credentials, region and endpoint come from boto3's usual places."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +21,22 @@ _NOT_FOUND = ("NoSuchKey", "404")
 _TAKEN = ("PreconditionFailed", "ConditionalRequestConflict")
 
 
+@lru_cache(maxsize=1)
+def _client(aws_variables: frozenset[tuple[str, str]]) -> Any:
+    """A client takes a quarter of a second to build, so one serves as long as its settings stay."""
+    config = Config(retries={"mode": "standard"}, connect_timeout=10)
+    return boto3.Session().client("s3", config=config)
+
+
 class S3Files(Files):
     def __init__(self, url: str) -> None:
         self.location = url.rstrip("/")
         self.bucket, _, folder = self.location.removeprefix("s3://").partition("/")
         self.prefix = f"{folder}/" if folder else ""
         with self._faults("reach"):
-            config = Config(retries={"mode": "standard"}, connect_timeout=10)
-            self.client = boto3.Session().client("s3", config=config)
+            self.client = _client(
+                frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
+            )
 
     def read(self, name: str) -> bytes | None:
         with self._faults("read", allowed=_NOT_FOUND):

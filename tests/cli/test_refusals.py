@@ -1,0 +1,54 @@
+"""Bad input ends in one sentence and exit status 2, before any work, and earlier results stay."""
+
+import pytest
+
+from tests.commands import cloud, contents
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("tabel.csv", ["tabel.csv", "Did you mean table.csv"]),
+        ("words.csv", ["numeric"]),
+        ("table.csv --id x9", ["x9"]),
+        ("table.csv --columns x0,nope", ["nope"]),
+        ("table.csv -k 60", ["k=60", "-k 59"]),
+        ("table.csv -k 0", ["-k"]),
+        ("table.csv -k many", ["-k", "many"]),
+        ("table.csv --threshold nan", ["--threshold"]),
+        ("table.csv --top 3 --threshold 2", ["only one"]),
+        ("table.csv --contamination 0.9", ["--contamination"]),
+        ("table.csv --backend emulater", ["Did you mean 'emulator'"]),
+        ("table.csv --stage-backend exact", ["STAGE=NAME"]),
+        ("table.csv --stage-backend densty=exact", ["--stage-backend", "densty"]),
+        ("table.csv --store table.csv/store", ["--store"]),
+        ("table.csv --store https://user:hunter2@127.0.0.1/store", ["https://", "s3://"]),
+        ("table.csv --out table.csv", ["--out"]),
+        ("table.csv --dask 0", ["--dask"]),
+        ("table.csv --thresh 2", ["--thresh"]),
+        ("out/scores.parquet", ["would replace the input"]),
+        ("large.csv --backend aer", ["aer", "--backend"]),
+        ("table.csv --backend aer --circuits coherent", ["qubits"]),
+    ],
+)
+@pytest.mark.parametrize("way", [["--direct"], []], ids=["direct", "before Prefect starts"])
+def test_refusal(desk, words, expected, way):
+    desk.scan(desk.table(cloud()))
+    desk.text("name\n" + "\n".join("abcdefg"), "words.csv")
+    desk.table(cloud(20_000 if "large" in words else 1), "large.csv")
+    before, stages = contents(desk.out), set(desk.store.glob("records/neighborhood/*.json"))
+
+    outcome = desk.qlof("scan", "--backend", "exact", "--out", "out", *words.split(), *way, status=2)
+
+    error = outcome.stderr.splitlines()[-1]
+    assert error.startswith("error: ")
+    assert all(text in error for text in expected), error
+    assert "hunter2" not in outcome.stderr
+    assert "Prefect server" not in outcome.stderr
+    assert outcome.stdout == ""
+    assert contents(desk.out) == before
+    assert set(desk.store.glob("records/neighborhood/*.json")) == stages
+
+
+def test_prefect_settings_are_refused_without_prefect(desk):
+    assert "--direct" in desk.scan(desk.table(cloud()), "--dask", "local", status=2).stderr
