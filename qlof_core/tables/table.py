@@ -1,10 +1,11 @@
 """A user's table, ready to score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 
 from qlof_core.arrays import Floats, Ints, Mask
+from qlof_core.tables.options import Mark
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,7 @@ class Table:
     # Why each other column is no feature.
     left_out: dict[str, str]
     warnings: tuple[str, ...]
+    # The value of each column that was left out as constant. New rows may depart from it.
+    constants: dict[str, float] = field(default_factory=dict)
+    # The decimal mark, if the file shows one. It settles doubtful numbers in new rows.
+    decimal: Mark | None = None

@@ -1,0 +1,3 @@
+"""From the bytes of a file to its cells."""
+
+__all__: list[str] = []

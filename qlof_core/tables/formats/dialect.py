@@ -1,0 +1,159 @@
+"""The separator, the header and the width of delimited text, from its first lines."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qlof_core.tables import limits
+from qlof_core.tables.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from qlof_core.tables.options import SEPARATORS, TableOptions
+from qlof_core.tables.spellings import SPACES
+from qlof_core.tables.wording import Refusal
+
+# What separates the fields of a file that has one column: a character that text does not hold.
+NO_SEPARATOR = "\x1f"
+_SAMPLE_CHARACTERS = 200_000
+_FEWEST_LINES = 8
+_DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    rows: list[Row]
+    layout: Layout
+    # How many fields most rows have, trailing empty ones included.
+    fields: int
+
+    @property
+    def header(self) -> list[str] | None:
+        if self.layout.header is None:
+            return None
+        names = self.rows[self.layout.header].cells
+        return names[1:] if self.separator == " " and names[0] == "#" else names
+
+    @property
+    def body(self) -> list[Row]:
+        return [row for row in self.rows[self.layout.start :] if row.filled]
+
+    @property
+    def width(self) -> int:
+        """How many fields may hold something."""
+        return self.fields if self.header is None else len(self.header)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A file's first lines."""
+
+    lines: list[str]
+    mark_bytes: int
+
+    def offset_of(self, line: int) -> int:
+        return self.mark_bytes + sum(len(text.encode()) for text in self.lines[: line - 1])
+
+
+def split_lines(lines: Iterable[str], separator: str, *, strict: bool = False) -> Any:
+    # The limit belongs to the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_BYTES))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def read_opening(path: Path, header_line: int | None) -> Opening:
+    with path.open("rb") as file:
+        mark_bytes = 3 * (file.read(3) == codecs.BOM_UTF8)
+    lines: list[str] = []
+    counted = characters = 0
+    with path.open(encoding="utf-8-sig", newline="") as text:
+        for line in text:
+            lines.append(line)
+            if len(lines) > (header_line or 0) and line.strip(SPACES + ",;") and line[0] != "#":
+                counted, characters = counted + 1, characters + len(line)
+            enough = counted >= SAMPLE_ROWS or (counted >= _FEWEST_LINES and characters > _SAMPLE_CHARACTERS)
+            if enough or len(lines) > (header_line or 0) + 100 * SAMPLE_ROWS:
+                break
+    if not any(line.strip(SPACES) for line in lines):
+        raise Refusal("is empty. Check that the export finished.")
+    return Opening(lines, mark_bytes)
+
+
+def find_dialect(opening: Opening, options: TableOptions, expected: list[str]) -> Dialect:
+    lines = ["\n" if line.startswith("```") else line for line in opening.lines]
+    separator = options.separator and SEPARATORS.get(options.separator, options.separator)
+    if declared := _DECLARED.fullmatch(lines[0]):
+        lines[0], separator = "\n", separator or declared[1]
+    dialect = _try(lines, separator, options, expected) if separator else _best(lines, options, expected)
+    if dialect.layout.doubt:
+        raise dialect.layout.doubt
+    return dialect
+
+
+def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Dialect:
+    text = "".join(lines)
+    tried = [_try(lines, sign, options, expected) for sign in ",;\t|" if sign in text]
+    tried = [dialect for dialect in tried if dialect.fields > 1]
+    if not any(_is_regular(dialect) and _digits(dialect) for dialect in tried):
+        spaced = _try(lines, " ", options, expected)
+        tried += [spaced] if spaced.fields > 1 and _digits(spaced) else []
+        lone = _try(lines, NO_SEPARATOR, options, expected)
+        tried += [lone] if _digits(lone) or not tried else []
+
+    def merit(dialect: Dialect) -> tuple[bool, bool, int, int]:
+        is_regular = _is_regular(dialect)
+        return (
+            is_regular,
+            is_regular and dialect.fields > 1 and _digits(dialect) > 0,
+            _digits(dialect),
+            dialect.fields,
+        )
+
+    best, *others = sorted(tried, key=merit, reverse=True)
+    if others and merit(others[0]) == merit(best) and _digits(best):
+        names = [name for name, sign in SEPARATORS.items() if sign in (best.separator, others[0].separator)]
+        raise Refusal(
+            f"can be split at each {' or at each '.join(names)}. "
+            f"Pass --separator {' or --separator '.join(names)}."
+        )
+    return best
+
+
+def _try(lines: list[str], separator: str, options: TableOptions, expected: list[str]) -> Dialect:
+    reader, rows, line = split_lines(lines, separator), [], 1
+    try:
+        for cells in reader:
+            limits.check_columns(len(cells) if separator != " " else 0)
+            rows.append(Row(cells, line))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise limits.oversized_cell(f"on line {line:,}") from error
+    layout = find_layout(rows, options.header, expected)
+    body = [row for row in rows[layout.start :] if row.filled] or rows
+    widths = Counter(len(row.cells) for row in body if len(row.cells) > 1)
+    if layout.header is not None:
+        # The header breaks a tie.
+        named = len(rows[layout.header].cells)
+        widths = Counter({width: 2 * count + (width == named) for width, count in widths.items()})
+    return Dialect(separator, rows, layout, widths.most_common(1)[0][0] if widths else 1)
+
+
+def _is_regular(dialect: Dialect) -> bool:
+    """Whether the header and most rows have the same width, with no stray line in place of a header."""
+    body = dialect.body
+    if dialect.header is None and any(row.filled for row in dialect.rows[: dialect.layout.start]):
+        return False
+    fitting = [
+        row
+        for row in body
+        if row.filled[-1] < dialect.width <= len(row.cells) + 1 and len(row.cells) >= min(dialect.fields, 2)
+    ]
+    return 2 * len(fitting) > len(body) or not body
+
+
+def _digits(dialect: Dialect) -> int:
+    """How much of the data reads as numbers."""
+    return sum(len(row.cells[place]) for row in dialect.body for place in row.numbers)
