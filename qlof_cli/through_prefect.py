@@ -19,7 +19,7 @@ def run_request(request: Request) -> dict[str, Any]:
         # A server takes seconds to start, so refuse first. A block's credentials need the server, though.
         if request.settings.credentials_block is None:
             scan.check()
-        own = {"stage": request.stage} if request.stage else {}
+        own: dict[str, str] = {"stage": request.stage} if request.stage else {}
         own |= {"baseline": request.baseline} if request.baseline else {}
         return _run_flow(request.command, request.settings, input=request.input, out=request.out, **own)
 

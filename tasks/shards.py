@@ -38,8 +38,8 @@ def shard_task(shard: ShardJob) -> Record:
 def run_shards(shards: list[ShardJob]) -> Iterator[tuple[ShardJob, Record]]:
     cluster = shards[0].stage_job.settings.dask
     workers = _local_workers(cluster)
-    runner: Any
-    with _dask_runner(cluster, workers) if cluster else ThreadPoolTaskRunner(max_workers=workers) as runner:
+    starting: Any = _dask_runner(cluster, workers) if cluster else ThreadPoolTaskRunner(max_workers=workers)
+    with starting as runner:
         spread = share_cores(shards, workers) if workers else shards
         futures = {runner.submit(shard_task, {"shard": shard}): shard for shard in spread}
         for future in as_completed(list(futures)):

@@ -32,13 +32,12 @@ def _stage(job: StageJob) -> Any:
 
 STAGE_TASKS = {
     stage: task(
-        _stage,
         name=stage,
         task_run_name=stage,
         cache_key_fn=_cache_key,
         persist_result=True,
         result_serializer="json",
-    )
+    )(_stage)
     for stage in STAGES
 }
 

@@ -89,7 +89,7 @@ class StageResult(BaseModel):
 def method_of(stage: Stage, workspace: Workspace) -> dict[str, Any]:
     """Everything besides its inputs' content that decides a stage's output."""
     settings, backend = workspace.settings, workspace.backend(stage)
-    method = {
+    method: dict[str, Any] = {
         "stage": stage,
         "version": STAGE_VERSIONS[stage],
         "k": settings.k,
