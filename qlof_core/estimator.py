@@ -21,9 +21,9 @@ from qlof_core.errors import InputError
 from qlof_core.estimator_state import PICKLE_FORMAT, pack, refuse_newer_pickle, unpack
 from qlof_core.machine import cores, require_memory
 from qlof_core.report.flagging import count_top, score_bounds
-from qlof_core.report.wording import listed
 from qlof_core.settings import DEFAULT_THRESHOLD, Settings, Stage, make_settings
 from qlof_core.stages.chain import Scores, score_values
+from qlof_core.tables.wording import listed
 from qlof_core.usage import Usage
 
 # Parameters that are settings of the same name.
@@ -267,7 +267,7 @@ def _threads(n_jobs: int | None) -> int | None:
 def _pile_warning(scores: Scores, k: int) -> str:
     rows = np.flatnonzero(scores.densities.in_pile[scores.place])
     return (
-        f"Rows {listed([str(row) for row in rows[:5]], len(rows))} each have n_neighbors={k} or more "
+        f"Rows {listed(map(str, rows), len(rows))} each have n_neighbors={k} or more "
         "identical copies. They score 1, and rows beside them can score high. "
         "To count each distinct row once, give duplicates='distinct'."
     )

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qlof_core.report.cells import row_ids
-from qlof_core.report.wording import counted, listed, printable, score_text
+from qlof_core.report.wording import printable, score_text
+from qlof_core.tables.wording import counted, listed
 
 if TYPE_CHECKING:
     from qlof_core.report.findings import Findings
@@ -33,7 +34,7 @@ def _pile_warning(findings: "Findings") -> str | None:
             str(row) if name is None else f"{row} ({printable(name, 30)})"
             for row, name in zip(first, row_ids(table, first), strict=True)
         ]
-        named.append("rows " + listed(names, total=len(rows)))
+        named.append("rows " + listed(names, len(rows), _NAMED_ROWS))
     if len(piles) > len(named):
         named.append(f"and {counted(len(piles) - len(named), 'smaller pile')}")
     effect = (

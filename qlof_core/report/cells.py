@@ -1,37 +1,18 @@
-"""Arrow arrays for the result files, and users' cells as text.
-
-Arrays are built from buffers because `pyarrow.array` imports pandas, which takes longer than a small scan.
-"""
+"""Users' cells, of any Arrow type, picked by row and turned into text."""
 
 import json
-from collections.abc import Sequence
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from qlof_core.arrays import Ints, Mask, offsets_of
+from qlof_core.arrays import Ints
+from qlof_core.tables.buffers import Column, number_array, text_array
 from qlof_core.tables.table import Table
 
 _LONGEST_ID = 200
 
 
-def number_array(values: NDArray, valid: Mask | None = None) -> pa.Array:
-    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
-    nulls = None if valid is None or valid.all() else _bits(valid)
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [nulls, data])
-
-
-def text_array(texts: Sequence[str | None]) -> pa.Array:
-    encoded = [(text or "").encode(errors="replace") for text in texts]
-    offsets = offsets_of(np.array([len(text) for text in encoded], dtype=np.int64))
-    valid = _bits(np.array([text is not None for text in texts], dtype=bool))
-    buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
-
-
-def pick(column: pa.Array | pa.ChunkedArray, rows: Ints) -> pa.Array | pa.ChunkedArray:
+def pick(column: Column, rows: Ints) -> Column:
     """The cells at these rows, and a null for -1."""
     # Arrow cannot pick from views, and joins a column's chunks, which may outgrow 32-bit offsets.
     if pa.types.is_string_view(column.type) or (pa.types.is_string(column.type) and column.nbytes >= 2**31):
@@ -42,7 +23,7 @@ def pick(column: pa.Array | pa.ChunkedArray, rows: Ints) -> pa.Array | pa.Chunke
         return text_array([_spelled(column[row].as_py()) if row >= 0 else None for row in rows.tolist()])
 
 
-def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+def as_text(column: Column) -> Column:
     if not isinstance(column.type, pa.BaseExtensionType):
         try:
             return column.cast(pa.large_string())
@@ -69,7 +50,3 @@ def _spelled(cell: object) -> str | None:
     if isinstance(cell, list | dict):
         return json.dumps(cell, default=_spelled, ensure_ascii=False)
     return None if cell is None else str(cell)
-
-
-def _bits(mask: Mask) -> pa.Buffer:
-    return pa.py_buffer(np.packbits(mask, bitorder="little"))

@@ -83,7 +83,8 @@ def _context(findings: Findings, lines: int) -> list[list[str]]:
     """For each listed row, a few of its cells that are no features and so help to recognize it."""
     table = findings.table
     rows = table.kept[findings.order[:lines]]
-    others = [name for name in table.cells.column_names if name in table.left_out and name != table.id_column]
+    # Constants tell no rows apart, and excluding a column is the way to keep its cells off the page.
+    others = [name for name, why in table.left_out.items() if why not in ("constant", "excluded")]
     context: list[list[str]] = [[] for _ in rows]
     for name in list(dict.fromkeys(filter(None, [table.label_column, *others])))[:_CONTEXT_COLUMNS]:
         for cells, text in zip(context, cell_texts(table.cells[name], rows, LONGEST_NAME), strict=True):

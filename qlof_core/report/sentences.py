@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from qlof_core.report.wording import amount_text, counted, listed, printable, score_text, share_text
+from qlof_core.report.wording import amount_text, printable, score_text, share_text
+from qlof_core.tables.wording import counted, listed
 
 Record = dict[str, Any]
 LONGEST_NAME = 60
@@ -33,13 +34,13 @@ def scanned(record: Record) -> str:
 
 def columns_used(record: Record, most: int) -> str:
     features = record["input"]["features"]
-    return listed([name_text(name) for name in features[:most]], len(features))
+    return listed(map(name_text, features), len(features), most)
 
 
 def columns_left_out(record: Record, most: int) -> str:
     left_out = record["input"]["left_out"]
-    named = [f"{name_text(name)} ({printable(why, 200)})" for name, why in list(left_out.items())[:most]]
-    return listed(named, len(left_out))
+    named = (f"{name_text(name)} ({printable(why, 200)})" for name, why in left_out.items())
+    return listed(named, len(left_out), most)
 
 
 def named_stages(record: Record) -> dict[str, Record]:

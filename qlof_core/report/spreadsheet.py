@@ -3,11 +3,13 @@
 import codecs
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from qlof_core.report.cells import as_text, text_array
+from qlof_core.report.cells import as_text
+from qlof_core.tables.buffers import Column, floats_of, text_array
 
 # Some spreadsheets also take the full-width forms of these signs.
 _SIGN = r"[=+\-@\x{ff1d}\x{ff0b}\x{ff0d}\x{ff20}]"
@@ -18,7 +20,7 @@ _FORMULA_INSIDE = rf'([;\t\r\n])("*{_SIGN})'
 _SIGNED_NUMBER = r"^ *[+-]\pZ*\p{Sc}?\pZ*[.,]?[0-9][0-9.,'\x{2019}\pZ]*([eE][+-]?[0-9]+)?\pZ*[%\p{Sc}]? *$"
 
 
-def write_csv(columns: dict[str, pa.Array | pa.ChunkedArray], path: Path) -> None:
+def write_csv(columns: dict[str, Column], path: Path) -> None:
     names = _defused(text_array(list(columns))).to_pylist()
     table = pa.Table.from_arrays([_safe(column) for column in columns.values()], names=names)
     with path.open("wb") as file:
@@ -32,17 +34,15 @@ def _is_ascii(column: pa.ChunkedArray) -> bool:
     return column.type != pa.large_string() or pc.all(pc.string_is_ascii(column), min_count=0).as_py()
 
 
-def _safe(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
-    if (
-        pa.types.is_integer(column.type)
-        or pa.types.is_float32(column.type)
-        or pa.types.is_float64(column.type)
-    ):
+def _safe(column: Column) -> Column:
+    is_float = column.type in (pa.float32(), pa.float64())
+    # A spreadsheet has no infinity, and takes -inf for a formula.
+    if pa.types.is_integer(column.type) or (is_float and not np.isneginf(floats_of(column)).any()):
         return column
     return _defused(as_text(column))
 
 
-def _defused(texts: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+def _defused(texts: Column) -> Column:
     """Put an apostrophe before anything that a spreadsheet would take for a formula."""
     if not pc.any(pc.match_substring_regex(texts, f"{_FORMULA_START}|{_FORMULA_INSIDE}")).as_py():
         return texts

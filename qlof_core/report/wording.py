@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from typing import SupportsFloat
 
 # Controls, line separators, bidirectional overrides, invisible separators and lone surrogates.
@@ -58,12 +57,3 @@ def value_texts(*values: float) -> list[str]:
         f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
         for value in values
     ]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(items: Sequence[str], total: int) -> str:
-    """The first items of a list that has `total` of them."""
-    return ", ".join(items) + (f" and {total - len(items):,} more" if total > len(items) else "")

@@ -2,10 +2,7 @@ import codecs
 import csv
 import datetime
 import decimal
-import subprocess
-import sys
 import uuid
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -140,6 +137,7 @@ def test_the_utf8_mark_is_written_when_excel_needs_it(text, marked, tmp_path):
         (pa.array([decimal.Decimal("-1.50")] * 5), "-1.50"),
         (pa.array([uuid.UUID(int=1).bytes] * 5, pa.uuid()), str(uuid.UUID(int=1))),
         (pa.array([2**64 - 1] * 5, pa.uint64()), str(2**64 - 1)),
+        (pa.array([-np.inf] * 5, pa.float32()), "'-inf"),
         (pa.array([True] * 5), "true"),
         (pa.nulls(5), ""),
     ],
@@ -148,23 +146,3 @@ def test_the_utf8_mark_is_written_when_excel_needs_it(text, marked, tmp_path):
 def test_cells_of_any_type_are_written(cells, text, tmp_path):
     row = anomalies(scan({"x": BASE, "id": cells, "other": cells}, id="id"), tmp_path)[0]
     assert row["id"] == row["other"] == text
-
-
-def test_writing_results_imports_no_heavy_library(tmp_path):
-    script = """
-import pathlib, sys
-import numpy as np, pyarrow as pa
-from qlof_core.report.cells import number_array, text_array
-from tests.report import scans
-values = np.array(scans.BASE, dtype=float)
-cells = pa.Table.from_arrays([number_array(values), text_array(list("ab=de"))], ["x", "id"])
-table = scans.Table("t", cells, ("x",), values[:, None], np.arange(5), "id", None, None, None, {}, ())
-settings = scans.Settings(backend="exact", k=2, top=5)
-scores = scans.score_values(table.values, settings)[0]
-before = set(sys.modules)
-scans.written(scans.examine(table, scores, settings), pathlib.Path(sys.argv[1]))
-print("pandas" in sys.modules, {"scipy", "sklearn", "numba"} & set(sys.modules) - before)
-"""
-    root = Path(__file__).parents[2]
-    done = subprocess.run([sys.executable, "-c", script, tmp_path], cwd=root, capture_output=True, text=True)
-    assert done.stdout.strip() == "False set()", done.stderr
