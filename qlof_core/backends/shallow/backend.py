@@ -83,8 +83,8 @@ class ShallowBackend(Backend):
         radii = search.radii()
         if unresolved := np.count_nonzero(radii.low == 0):
             run.usage.warn(
-                f"For {unresolved:,} of {len(radii.low):,} distinct rows the distances to the neighbors are below "
-                f"the resolution of the circuits on {self.name}, so their scores are unreliable. "
+                f"For {unresolved:,} of {len(radii.low):,} distinct rows the distances to the neighbors "
+                f"are below the resolution of the circuits on {self.name}, so their scores are unreliable. "
                 "Give more --shots, or --scale if one column is much wider than the others."
             )
         self._warn_of_noise(radii, "distances", run)

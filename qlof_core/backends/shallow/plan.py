@@ -65,8 +65,8 @@ def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
             )
         if limits.noisy and (survival := meter.survival(width, 0, run)) < _LEAST_SURVIVAL:
             raise InputError(
-                f"With {cause}, only {survival:.1%} of the shots on {runner.name} would be free of gate errors, "
-                f"so the result would be noise. Use a quieter device or --backend aer, or {fix}."
+                f"With {cause}, only {survival:.1%} of the shots on {runner.name} would be free of gate "
+                f"errors, so the result would be noise. Use a quieter device or --backend aer, or {fix}."
             )
         circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2**width / _SMALL_ENTRIES)
     if circuits > runner.most_circuits:

@@ -1,0 +1,3 @@
+"""Amazon Braket: its local simulator and its devices."""
+
+__all__: list[str] = []

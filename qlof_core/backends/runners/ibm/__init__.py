@@ -1,0 +1,3 @@
+"""IBM Quantum devices, real and simulated."""
+
+__all__: list[str] = []

@@ -1,0 +1,82 @@
+"""Made-up Braket devices, one of each kind. Their properties must pass the SDK's own schemas."""
+
+from braket.device_schema.ionq import IonqDeviceCapabilities
+from braket.device_schema.iqm import IqmDeviceCapabilities
+from braket.device_schema.rigetti import RigettiDeviceCapabilities
+from braket.device_schema.simulators import GateModelSimulatorDeviceCapabilities
+
+IQM = "arn:aws:braket:eu-north-1::device/qpu/iqm/Loopback"
+RIGETTI = "arn:aws:braket:us-west-1::device/qpu/rigetti/Loopback"
+IONQ = "arn:aws:braket:us-east-1::device/qpu/ionq/Loopback"
+SIMULATOR = "arn:aws:braket:::device/quantum-simulator/amazon/loopback"
+PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
+
+# Labels start at 1 and have a gap, and each edge is listed in one direction, as on real devices.
+_WIRING = {"1": ["2"], "2": ["3", "5"], "3": [], "5": ["6"], "6": []}
+_GATES = ["h", "x", "z", "rx", "ry", "rz", "cnot"]
+
+
+def devices():
+    """Capabilities by ARN, as JSON text."""
+    wired = {"fullyConnected": False, "connectivityGraph": _WIRING}
+    trapped = {"fullyConnected": True, "connectivityGraph": {}}
+    return {
+        IQM: IqmDeviceCapabilities(
+            **_qpu(["cz", "prx"], wired, (1, 20_000), 0.00145), standardized=_ERRORS
+        ).json(),
+        RIGETTI: RigettiDeviceCapabilities(
+            **_qpu(["rx", "rz", "cz", "iswap"], wired, (10, 50_000), 0.0009), standardized=_ERRORS
+        ).json(),
+        IONQ: IonqDeviceCapabilities(**_qpu(["GPI", "GPI2", "ZZ"], trapped, (100, 5_000), 0.08)).json(),
+        SIMULATOR: GateModelSimulatorDeviceCapabilities(
+            service=_service((0, 100_000), 0.075, "minute"),
+            action={PROGRAM: _action(PROGRAM, supportedOperations=[*_GATES, "ccnot"])},
+            paradigm={"qubitCount": 34},
+            deviceParameters={},
+        ).json(),
+    }
+
+
+def _qpu(native, connectivity, shots, price):
+    return {
+        "service": _service(shots, price, "shot"),
+        "action": {
+            PROGRAM: _action(PROGRAM, supportedOperations=_GATES, supportedResultTypes=[]),
+            PROGRAM_SET: _action(PROGRAM_SET, maximumExecutables=100, maximumTotalShots=200_000),
+        },
+        "paradigm": {"qubitCount": 5, "nativeGateSet": native, "connectivity": connectivity},
+        "deviceParameters": {},
+    }
+
+
+def _service(shots, price, unit):
+    return {"executionWindows": [], "shotsRange": shots, "deviceCost": {"price": price, "unit": unit}}
+
+
+def _action(kind, **limits):
+    return {"actionType": kind, "version": ["1"], **limits}
+
+
+def _fidelity(kind, value):
+    return {"fidelityType": {"name": kind}, "fidelity": value}
+
+
+_ERRORS = {
+    "oneQubitProperties": {
+        label: {
+            "T1": {"value": 4e-5, "unit": "S"},
+            "T2": {"value": 2e-5, "unit": "S"},
+            "oneQubitFidelity": [
+                _fidelity("SIMULTANEOUS_RANDOMIZED_BENCHMARKING", 0.998),
+                _fidelity("READOUT", 0.97),
+                _fidelity("READOUT_ERROR_0_TO_1", 0.02),
+            ],
+        }
+        for label in _WIRING
+    },
+    "twoQubitProperties": {
+        f"{one}-{other}": {"twoQubitGateFidelity": [{"gateName": "CZ", **_fidelity("INTERLEAVED", 0.97)}]}
+        for one, others in _WIRING.items()
+        for other in others
+    },
+}
