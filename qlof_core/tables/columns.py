@@ -49,7 +49,7 @@ def choose_columns(contents: Contents, roles: Roles, missing: str) -> Choice:
             choice.left_out[name] = "excluded"
         elif roles.required is not None:
             if name in roles.required:
-                choice.features[name] = _required(contents, name, roles)
+                choice.features[name] = _required(contents, name, roles, missing)
             else:
                 choice.left_out[name] = roles.why_not_required
         elif isinstance(found := _numbers_or_kind(contents, name), str):
@@ -105,9 +105,10 @@ def numbers_if_any(contents: Contents, name: str) -> Numbers | None:
     return None
 
 
-def _required(contents: Contents, name: str, roles: Roles) -> Numbers:
+def _required(contents: Contents, name: str, roles: Roles, missing: str) -> Numbers:
     numbers = numbers_if_any(contents, name)
-    if numbers is None or np.isnan(numbers.values).all():
+    # A baseline's median can fill a column that is only empty.
+    if numbers is None or (np.isnan(numbers.values).all() and (numbers.unreadable or missing != "median")):
         kind = _kind(contents.cells[name]) if numbers is None or numbers.unreadable else "empty"
         raise Refusal(f"has no numbers in column {quoted(name)} ({kind}), {roles.why_required}")
     return numbers

@@ -61,11 +61,13 @@ class Marks:
         separator = self._contents.separator
         mark: Mark | None = None
         if not numbers.proofs:
-            if len(self._proven) == 1 and (separator != "," or "point" in self._proven):
+            # Between commas, a whole column of 1.234 is odd enough as thousands to be worth a warning.
+            is_odd = separator == "," and self._proven == {"comma"} and _is_all_doubtful(numbers, "point")
+            if len(self._proven) == 1 and not is_odd:
                 return next(iter(self._proven))
             if self._usual and not self._proven:
                 return self._usual
-            if len(self._proven) == 1:
+            if is_odd:
                 mark = "comma"
             elif list(numbers.doubtful) == ["point"] and _is_plainly_point(cell, numbers, separator):
                 return "point"

@@ -9,9 +9,11 @@ import pyarrow.compute as pc
 from qlof_core.arrays import Floats, Mask
 from qlof_core.tables.buffers import Column, is_text, mask_of, number_array, text_array
 from qlof_core.tables.formats.contents import Contents, named_cells
+from qlof_core.tables.formats.layout import Row
 from qlof_core.tables.spellings import SPACES
-from qlof_core.tables.wording import counted
+from qlof_core.tables.wording import counted, quoted
 
+MOST_NOTES = 20
 _FIRST_LOOK = 64
 
 
@@ -23,6 +25,7 @@ def grid_contents(
     separator: str | None = None,
     stored_numbers: Sequence[Floats | None] = (),
 ) -> Contents:
+    warnings = list(warnings)
     names = [*(header or ()), *[""] * len(columns)][: len(columns)]
     places = [place for place, column in enumerate(columns) if names[place] or not is_blank(column)]
     stored = [stored_numbers[place] if stored_numbers else None for place in places]
@@ -37,7 +40,11 @@ def grid_contents(
         repeats = np.zeros_like(empty)
         if header and not all(name.isdigit() or not name for name in names):
             repeats = _rows_where(columns, lambda place, cells: _cells_equal(cells, names[place]))
-        warnings = warnings + _dropped(empty, repeats)
+        notes = _closing_notes(columns, empty) if len(columns) > 1 else {}
+        warnings += _dropped(empty[: min(notes, default=None)], repeats)
+        if notes:
+            warnings.append(skipped_notes(len(notes), ", ".join(filter(None, notes[min(notes)].cells))))
+            empty[list(notes)] = True
         if not (kept := ~(empty | repeats)).all():
             chosen = number_array(kept)
             columns = [column.filter(chosen) for column in columns]
@@ -51,6 +58,25 @@ def grid_contents(
         {name: each for name, each in zip(cells.column_names, stored, strict=True) if each is not None},
         (cells.column_names[0],) if header and names[0] in ("", "Unnamed: 0") else (),
     )
+
+
+def skipped_notes(count: int, first: str) -> str:
+    return f"Skipped {counted(count, 'line')} of notes, from {quoted(first)}."
+
+
+def _closing_notes(columns: Sequence[Column], empty: Mask) -> dict[int, Row]:
+    """The last rows, if they hold a few words and no number, and lie below a gap or read as remarks."""
+    notes: dict[int, Row] = {}
+    unsure: dict[int, Row] = {}
+    for at in np.flatnonzero(~empty)[:0:-1][:MOST_NOTES].tolist():
+        cells = (column[at].as_py() for column in columns)
+        row = Row(["" if cell is None else str(cell) for cell in cells], at)
+        if row.numbers or not 0 < len(row.words) <= 2:
+            break
+        unsure[at] = row
+        if row.is_remark or empty[at - 1]:
+            notes |= unsure
+    return notes
 
 
 def is_blank(column: Column) -> bool:

@@ -19,7 +19,7 @@ from qlof_core.tables.options import TableOptions
 from qlof_core.tables.wording import Refusal, quoted
 
 _SAMPLE_BYTES = 1 << 18
-_BETWEEN_VALUES = re.compile(r"(?:[\s,\x1e\ufeff]+|(?://|#|```)[^\r\n]*)*")
+_BETWEEN_VALUES = re.compile(r"(?:[\s,\x1a\x1e\ufeff]+|(?://|#|```)[^\r\n]*)*")
 _MANY_KEYS = "Give the records the same keys."
 _DEEPEST = 32
 

@@ -12,13 +12,13 @@ import pyarrow as pa
 from qlof_core.tables import limits
 from qlof_core.tables.buffers import Column, text_array
 from qlof_core.tables.formats.dialect import Dialect, split_lines
+from qlof_core.tables.formats.grid import MOST_NOTES, skipped_notes
 from qlof_core.tables.formats.layout import Row
 from qlof_core.tables.spellings import SPACES
 from qlof_core.tables.wording import Refusal, counted, quoted
 
 _BATCH_CELLS = 500_000
 _TAIL_BYTES = 8192
-_MOST_NOTES = 20
 _WORD = re.compile(r"[^\W\d_]{2}")
 _SPACE_AFTER_QUOTE = r'(?<=[^"]") +(?={}|[\r\n]|$)'
 
@@ -31,7 +31,7 @@ class Asides:
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
             tail = file.read().decode(errors="ignore")
-        self._notes = set(self._closing_notes(tail.splitlines()[-_MOST_NOTES:], dialect))
+        self._notes = set(self._closing_notes(tail.splitlines()[-MOST_NOTES:], dialect))
         self.forget()
 
     def forget(self) -> None:
@@ -64,7 +64,7 @@ class Asides:
     def warnings(self) -> list[str]:
         found = []
         if self._count:
-            found.append(f"Skipped {counted(self._count, 'line')} of notes, from {quoted(self._first)}.")
+            found.append(skipped_notes(self._count, self._first))
         if self.short_rows:
             found.append(
                 f"The last columns, which hold no numbers, were taken as empty in "
