@@ -47,6 +47,11 @@ def patience(failure: float) -> int:
     return math.ceil(math.log(failure) / math.log(MISS_CHANCE))
 
 
+def lead_of(k: int) -> int:
+    """The minimum search first looks for this many minima. That brings the k-th down in half the hits."""
+    return k // 3
+
+
 def majority_chance(chance: float, repeats: int) -> float:
     """The chance that most of the repeats go a way that each goes with the given chance."""
     return sum(
@@ -65,12 +70,13 @@ def default_repeats(rows: int) -> int:
 
 def default_plan(rows: int, precision: int | None = None, repeats: int | None = None) -> Plan:
     """The emulator's plan for a number of reference rows, and the values of --precision and --repeats."""
-    repeats = repeats or default_repeats(rows)
+    usual = default_repeats(rows)
     return Plan(
         bits=precision or _FIRST_BITS,
         max_bits=precision or _MOST_BITS,
-        repeats=repeats,
-        readings=repeats,
+        repeats=repeats or usual,
+        # The intervals rest on the readings, so a small --repeats weakens only the search.
+        readings=max(repeats or usual, usual),
         failure=_FAILURE,
         counting_bits=math.ceil(math.log2(8 * math.sqrt(rows))),
     )

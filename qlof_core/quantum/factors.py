@@ -15,7 +15,7 @@ from qlof_core.quantum.codes import (
     positive_amplitude,
     top_code,
 )
-from qlof_core.quantum.costs import RATIO_QUERIES, preparations_per_estimation
+from qlof_core.quantum.costs import RATIO_QUERIES, patience, preparations_per_estimation
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.protocol import Plan, RatioMachine
 from qlof_core.quantum.streams import Purpose, open_streams
@@ -91,8 +91,8 @@ def find_anomalies(
         return np.ones(1, dtype=bool)
 
     streams = open_streams(np.zeros(1, np.uint64), seed, Purpose.ANOMALY_ROUNDS)
-    search = GroverSearch(machine, streams, plan.failure)
-    search.run(np.zeros(1, np.int64), take)
+    search = GroverSearch(machine, streams)
+    search.run(np.zeros(1, np.int64), take, patience(plan.failure))
     usage.count("grover_trials", search.trials)
     _spend(usage, "search", int(search.preparations[0]) * plan.repeats, bits)
     return found

@@ -6,17 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from qlof_core.arrays import Floats, Ints, Keys, Mask
-from qlof_core.quantum.costs import GROWTH, SHRINK, full_range, patience
+from qlof_core.quantum.costs import GROWTH, SHRINK, full_range
 from qlof_core.quantum.kernels import kernel
 from qlof_core.quantum.protocol import NOTHING, Searchable
 from qlof_core.quantum.streams import uniform
 
 
 class GroverSearch:
-    def __init__(self, machine: Searchable, streams: Keys, failure: float) -> None:
+    def __init__(self, machine: Searchable, streams: Keys) -> None:
         self._machine = machine
         self._streams = streams
-        self._patience = patience(failure)
         # A trial's rounds are drawn evenly from below its search's limit.
         self._limits = np.ones(len(streams))
         # Trials at full range since the last hit.
@@ -25,10 +24,13 @@ class GroverSearch:
         # Uses of the state preparation or its inverse, by search.
         self.preparations = np.zeros(len(streams), dtype=np.int64)
 
-    def run(self, searches: Ints, take: Callable[[Ints, Ints], Mask], steps: float = math.inf) -> Ints:
+    def run(
+        self, searches: Ints, take: Callable[[Ints, Ints], Mask], patience: int, steps: float = math.inf
+    ) -> Ints:
         """Find marked rows until none is left. Each step is one trial for every open search.
 
         `take(searches, rows)` must leave the rows out. It may mark anew, and says which searches go on.
+        A search ends after `patience` misses in a row at full range.
         Returns the searches that are still open after the given number of steps.
         """
         full = full_range(self._machine.size)
@@ -40,7 +42,7 @@ class GroverSearch:
             self.trials += len(searches)
 
             still_open = np.empty(len(searches), dtype=bool)
-            _adapt(searches, rows, self._limits, self._misses, full, self._patience, still_open)
+            _adapt(searches, rows, self._limits, self._misses, full, patience, still_open)
             if len(hits := (rows != NOTHING).nonzero()[0]):
                 still_open[hits] = take(searches[hits], rows[hits])
             searches = searches[still_open]

@@ -7,14 +7,17 @@ import numpy as np
 from qlof_core.arrays import Floats, Indices, Ints, Keys, Mask
 from qlof_core.errors import QlofError
 from qlof_core.quantum.codes import RESOLVED_CODE, amplitude, bits_to_resolve, code_below, top_code
+from qlof_core.quantum.costs import lead_of, patience
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
 from qlof_core.quantum.shortlist import UNFILLED, Shortlist
 from qlof_core.stages.tables import TIE_TOLERANCE
 
-# At this radius one step is within the tie tolerance, so more bits could separate no more rows.
-_TIED_CODE = 2**30
-_CROWD_BITS = 6
+# At this radius a reading's whole interval is within the tie tolerance, so ties are certain.
+_TIED_CODE = 2**33
+# A few rows that still tie at this radius are taken as tied: telling them apart would cost too much.
+_SEPARATED_CODE = 2**22
+_SEPARATING_BITS = 6
 # Entries that all rows together may keep when finely measured rows tie in large numbers.
 _TIE_BUDGET = 10_000_000
 _FILL_ATTEMPTS = 8
@@ -36,9 +39,10 @@ class NeighborSearch:
         streams: Keys,
     ) -> None:
         self._machine, self._plan, self._twin, self._k = machine, plan, twin.astype(np.int64), k
+        self._patience = patience(plan.failure)
         self._most_coarse = 4 * k + 32
         self._most_fine = max(self._most_coarse, _TIE_BUDGET // len(weights))
-        self.grover = GroverSearch(machine, streams, plan.failure)
+        self.grover = GroverSearch(machine, streams)
         self.shortlist = Shortlist(weights, need)
         self.bits = np.full(len(need), plan.bits)
         self._top_codes = top_code(self.bits)
@@ -50,7 +54,8 @@ class NeighborSearch:
         self._readings = np.zeros(len(need), dtype=np.int64)
 
     def run(self, everyone: Ints) -> None:
-        self._leave_out_twins(everyone)
+        if len(twinned := everyone[self._twin[everyone] >= 0]):
+            self._machine.leave_out(twinned, self._twin[twinned])
         self.find_minima(everyone)
         self.collect(everyone)
 
@@ -60,22 +65,18 @@ class NeighborSearch:
             self.recollected += len(short)
             self.collect(short)
         # The bound on the rows left uncollected needs minima found at the final precision.
-        self.find_minima(np.flatnonzero(self.overflowed & (self.bits > self._plan.bits)))
+        self._descend(
+            np.flatnonzero(self.overflowed & (self.bits > self._plan.bits)), self._k, self._patience
+        )
+        self.separate(everyone[~self.overflowed[everyone]])
         self._settle_accounts(everyone)
 
     def find_minima(self, searches: Ints) -> None:
         """Step 1.6 (Duerr, Heiligman, Hoyer, Mhalla): swap in rows below the k-th until there are none."""
-
-        def take(hits: Ints, rows: Ints) -> Mask:
-            self._measure(hits, rows)
-            return self._mark_nearer(hits) & ~self._is_unresolved(hits)
-
+        if lead := lead_of(self._k):
+            self._descend(searches, lead, patience=1)
         for _ in range(_FILL_ATTEMPTS):
-            going = searches[self._mark_nearer(searches)]
-            while len(going):
-                still_open = self.grover.run(going, take, _STEPS_BETWEEN_REFINEMENTS)
-                refined = self._resolve(going)
-                going = np.union1d(still_open, refined[self._mark_nearer(refined)])
+            self._descend(searches, self._k, self._patience)
             searches = searches[self.shortlist.radius[searches] == UNFILLED]
             if len(searches) == 0:
                 return
@@ -85,11 +86,11 @@ class NeighborSearch:
         """Step 1.7: find every row that may lie within the k-distance, and separate crowds at its edge."""
 
         def take(hits: Ints, rows: Ints) -> Mask:
-            self._measure(hits, rows)
+            self._admit(hits, rows)
             self._resolve(hits)
             return self._mark_neighborhood(hits)
 
-        self.grover.run(searches[self._mark_neighborhood(searches)], take)
+        self.grover.run(searches[self._mark_neighborhood(searches)], take, self._patience)
 
     def count_uncollected(self, searches: Ints) -> Floats:
         """Step 1.8, on the part of each neighborhood that is not yet on the shortlist."""
@@ -97,27 +98,42 @@ class NeighborSearch:
         self.grover.preparations[searches] += 2 ** (bits + 1) - 1
         return self._machine.size * np.sin(np.pi * self._machine.count(searches) / 2**bits) ** 2
 
+    def separate(self, searches: Ints) -> None:
+        """Measure a collected neighborhood more finely while rows at its edge may be in or out."""
+        while len(searches := searches[self._is_crowded(searches, 0, _SEPARATED_CODE)]):
+            self._refine(searches, _SEPARATING_BITS)
+
     def fringe(self, searches: Ints) -> Ints:
         """The largest code of a row that may truly be a neighbor, if no code is over one step off."""
         bits, rounding = self.bits[searches], self._machine.rounding / self._machine.scales[searches]
         farthest = (amplitude(self.shortlist.radius[searches] + 1, bits) + rounding) * (1 + TIE_TOLERANCE)
         return np.minimum(code_below(farthest + rounding, bits) + 1, self._top_codes[searches])
 
-    def _mark_nearer(self, searches: Ints) -> Mask:
-        radius = self.shortlist.radius[searches]
-        self._mark(searches, np.minimum(np.maximum(radius - 1, 0), self._top_codes[searches]))
-        return radius > 0
+    def _descend(self, searches: Ints, place: int, patience: int) -> None:
+        """Find rows below the entry at this place of the shortlist, which falls as they are added."""
+
+        def take(hits: Ints, rows: Ints) -> Mask:
+            self._admit(hits, rows)
+            return self._mark_nearer(hits, place) & ~self._is_unresolved(hits)
+
+        searches = searches[self._mark_nearer(searches, place)]
+        while len(searches):
+            still_open = self.grover.run(searches, take, patience, _STEPS_BETWEEN_REFINEMENTS)
+            refined = self._resolve(searches)
+            searches = np.union1d(still_open, refined[self._mark_nearer(refined, place)])
+
+    def _mark_nearer(self, searches: Ints, place: int) -> Mask:
+        codes = self.shortlist.code_at(searches, place)
+        self._mark(searches, np.minimum(np.maximum(codes - 1, 0), self._top_codes[searches]))
+        return codes > 0
 
     def _mark_neighborhood(self, searches: Ints) -> Mask:
-        while True:
-            fringe, radius = self.fringe(searches), self.shortlist.radius[searches]
-            listed, weight = self.shortlist.measure(searches, fringe)
-            crowded = weight - self.shortlist.filled_weight[searches] > self._k // 4
-            crowded &= (radius < _TIED_CODE) & (self.bits[searches] < self._plan.max_bits)
-            if not crowded.any():
-                break
-            self._refine(searches[crowded], _CROWD_BITS)
+        crowded = searches
+        while len(crowded := crowded[self._is_crowded(crowded, self._k // 4, _TIED_CODE)]):
+            self._refine(crowded, _SEPARATING_BITS)
+        fringe, radius = self.fringe(searches), self.shortlist.radius[searches]
         self._mark(searches, fringe)
+        listed = self.shortlist.measure(searches, fringe)[0]
         room = listed < np.where(radius < RESOLVED_CODE, self._most_coarse, self._most_fine)
         self.overflowed[searches] = ~room
         return room
@@ -125,6 +141,13 @@ class NeighborSearch:
     def _mark(self, searches: Ints, thresholds: Ints) -> None:
         if len(searches):
             self._machine.mark(searches, thresholds)
+
+    def _is_crowded(self, searches: Ints, most_extra: int, finest_code: int) -> Mask:
+        """Whether more rows than needed may be neighbors, and more bits could tell."""
+        shortlist = self.shortlist
+        extra = shortlist.measure(searches, self.fringe(searches))[1] - shortlist.filled_weight[searches]
+        finer = (shortlist.radius[searches] < finest_code) & (self.bits[searches] < self._plan.max_bits)
+        return (extra > most_extra) & finer
 
     def _is_unresolved(self, searches: Ints) -> Mask:
         return (self.shortlist.radius[searches] < RESOLVED_CODE) & (self.bits[searches] < self._plan.max_bits)
@@ -137,27 +160,22 @@ class NeighborSearch:
             searches = searches[self._is_unresolved(searches)]
         return refined
 
-    def _measure(self, searches: Ints, rows: Ints) -> None:
-        """Measure the rows afresh: the code that made a row a hit was picked for being low."""
+    def _admit(self, searches: Ints, rows: Ints) -> None:
+        """Measure the hits afresh: the code that made a row a hit was picked for being low."""
         self._machine.leave_out(searches, rows)
         self.shortlist.add(searches, rows, self._machine.estimate(searches, rows))
-        np.add.at(self._readings, searches, 1)
+        self._readings[searches] += 1
 
     def _refine(self, searches: Ints, more_bits: Ints | int) -> None:
-        """Measure the possible neighbors again with more bits, and forget the other rows seen."""
+        """Measure the possible neighbors again with more bits. The other rows seen stay left out."""
         owners, rows, _ = self.shortlist.entries(searches, self.fringe(searches))
         self._settle_accounts(searches)
         self.bits[searches] = np.minimum(self.bits[searches] + more_bits, self._plan.max_bits)
         self._top_codes[searches] = top_code(self.bits[searches])
-        self._machine.restart(searches, self.bits[searches])
+        self._machine.refine(searches, self.bits[searches])
         self.shortlist.clear(searches)
-        self._leave_out_twins(searches)
-        self._measure(owners, rows)
-
-    def _leave_out_twins(self, searches: Ints) -> None:
-        searches = searches[self._twin[searches] >= 0]
-        if len(searches):
-            self._machine.leave_out(searches, self._twin[searches])
+        self.shortlist.add(owners, rows, self._machine.estimate(owners, rows))
+        np.add.at(self._readings, owners, 1)
 
     def _settle_accounts(self, searches: Ints) -> None:
         spent = self.grover.preparations[searches] * self._plan.repeats

@@ -55,14 +55,15 @@ def find_neighbors(
 
 
 def review(usage: Usage) -> None:
-    """Sum up the tallies of all shards: the precision used, and a warning if it was too coarse."""
+    """Sum up the tallies of all shards: the median precision, and a warning if it was too coarse."""
     tallies = [name for name in usage.counts if name.startswith(_BITS_TALLY)]
     if not tallies:
         return
     rows_by_bits = {int(name.removeprefix(_BITS_TALLY)): usage.counts.pop(name) for name in tallies}
     rows, bits = sum(rows_by_bits.values()), max(rows_by_bits)
-    usage.details["precision"] = bits
-    usage.details["rows_by_precision"] = {str(key): rows_by_bits[key] for key in sorted(rows_by_bits)}
+    used = sorted(rows_by_bits)
+    usage.details["precision"] = used[np.cumsum([rows_by_bits[key] for key in used]).searchsorted(rows / 2)]
+    usage.details["rows_by_precision"] = {str(key): rows_by_bits[key] for key in used}
     if coarse := usage.counts.get("coarse_rows"):
         fix = (
             "Give a larger --precision; without the flag, the emulator chooses one for each row."

@@ -71,8 +71,8 @@ class DistanceMachine(Searchable, Protocol):
     def count(self, searches: Ints) -> Ints:
         """Step 1.8: one code, of `plan.counting_bits` bits, for asin(sqrt(the marked probability))."""
 
-    def restart(self, searches: Ints, bits: Ints) -> None:
-        """Go on with other phase bits and no row left out. Never called if `plan.max_bits == plan.bits`."""
+    def refine(self, searches: Ints, bits: Ints) -> None:
+        """Go on with more phase bits. Never called if `plan.max_bits == plan.bits`."""
 
 
 class RatioMachine(Searchable, Protocol):

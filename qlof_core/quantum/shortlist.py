@@ -54,6 +54,12 @@ class Shortlist:
         self._lists.lengths[searches] = self._lists.filled[searches] = self.filled_weight[searches] = 0
         self.radius[searches] = UNFILLED
 
+    def code_at(self, searches: Ints, place: int) -> Ints:
+        """The code of the entry at this place, counted from 1, or the radius if that is lower or UNFILLED."""
+        codes = np.empty_like(searches)
+        _code_at(self._lists, searches, place, codes)
+        return codes
+
     def measure(self, searches: Ints, limits: Ints) -> tuple[Ints, Ints]:
         """The number and the weight of the entries whose code is at most the limit."""
         counts, sums = np.zeros_like(searches), np.zeros_like(searches)
@@ -100,6 +106,13 @@ def _insert(lists: _Lists, searches: Ints, new_rows: Ints, new_codes: Ints) -> i
         lists.filled[search], lists.filled_weight[search] = last + 1 - farthest, spare + lists.need[search]
         lists.radius[search] = codes[farthest] if spare >= 0 else UNFILLED
     return len(searches)
+
+
+@kernel
+def _code_at(lists: _Lists, searches: Ints, place: int, codes: Ints) -> None:
+    for entry, search in enumerate(searches):
+        inside = lists.radius[search] != UNFILLED and place < lists.filled[search]
+        codes[entry] = lists.codes[search, lists.lengths[search] - place] if inside else lists.radius[search]
 
 
 @kernel

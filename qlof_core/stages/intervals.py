@@ -3,6 +3,7 @@
 The bounds are worst-case: if every measured quantity lies within its own bounds, so does the score.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,25 @@ class _Members:
     k_distance: Bounds
 
 
+class _Ordered:
+    """Each row's weighted values in rising order."""
+
+    def __init__(self, offsets: Ints, values: Floats, weights: Ints) -> None:
+        # Most backends list their candidates in order.
+        if not np.isin(np.flatnonzero(values[1:] < values[:-1]) + 1, offsets).all():
+            order = np.lexsort((values, row_of_entry(offsets)))
+            values, weights = values[order], weights[order]
+        self._offsets, self._values, self._running = offsets, np.append(values, np.inf), offsets_of(weights)
+
+    def at_weight(self, rows: Ints, weight: Ints | int) -> Floats:
+        """The value at which a row's weights reach the given sum; infinite if they never do."""
+        place = np.searchsorted(self._running, self._running[self._offsets[rows]] + weight) - 1
+        return np.where(place < self._offsets[rows + 1], self._values[place], np.inf)
+
+    def kth(self, k: int) -> Floats:
+        return self.at_weight(np.arange(len(self._offsets) - 1), k)
+
+
 def reach_bounds(
     problem: ReachProblem, reference: Neighborhoods, k: int, means: Means, reach: Floats, usage: Usage
 ) -> Bounds | None:
@@ -42,9 +62,9 @@ def reach_bounds(
         return _measured_only(means, reach, problem.wanted)
     usage.classical(_STEP)
     members = _members(table, problem.weights, k)
-    k_low, k_high = (members if reference is table else _members(reference, problem.weights, k)).k_distance
-    lowest = _least_mean(members, np.maximum(members.low, k_low[members.neighbors]))
-    highest = -_least_mean(members, -np.maximum(members.high, k_high[members.neighbors]))
+    k_low, k_high = members.k_distance if reference is table else _k_distance(reference, problem.weights, k)
+    lowest = _least_mean(members, np.maximum(members.low, _of_members(k_low, members, np.min)))
+    highest = -_least_mean(members, -np.maximum(members.high, _of_members(k_high, members, np.max)))
     entries = table.entries(problem.weights)
     stored = np.maximum(entries.distances, reference.k_distance[entries.neighbors])
     central = row_sums(stored * entries.multiplicity, entries.offsets) / table.count
@@ -52,13 +72,13 @@ def reach_bounds(
 
     # A capped pile's reach is half of one measured distance.
     capped = ~problem.wanted & (reach > 0)
-    candidates, one = _candidates(table), np.ones(len(table), np.int64)
-    nearest_low, nearest_high = (
-        _weighted_kth(candidates.offsets, side, problem.weights[candidates.neighbors], one)
-        for side in (candidates.low, candidates.high)
-    )
-    low = np.where(problem.wanted, low, np.where(capped, nearest_low / 2, 0.0))
-    high = np.where(problem.wanted, high, np.where(capped, nearest_high / 2, 0.0))
+    low, high = np.where(problem.wanted, low, 0.0), np.where(problem.wanted, high, 0.0)
+    if capped.any():
+        found = _candidates(table)
+        for bound, side in ((low, found.low), (high, found.high)):
+            nearest = np.minimum.reduceat(np.append(side, np.inf), found.offsets[:-1])
+            listed = capped & (np.diff(found.offsets) > 0)
+            bound[capped] = np.where(listed, nearest / 2, reach)[capped]
     return np.minimum(low, reach), np.maximum(high, reach)
 
 
@@ -80,8 +100,8 @@ def factor_bounds(
     (own_low, own_high), (their_low, their_high) = _density_bounds(own), _density_bounds(reference)
     entries = table.entries(problem.weights)
     with np.errstate(all="ignore"):
-        lowest = _least_mean(members, their_low[members.neighbors]) / own_high
-        highest = -_least_mean(members, -their_high[members.neighbors]) / own_low
+        lowest = _least_mean(members, _of_members(their_low, members, np.min)) / own_high
+        highest = -_least_mean(members, -_of_members(their_high, members, np.max)) / own_low
         total = row_sums(reference.lrd[entries.neighbors] * entries.multiplicity, entries.offsets)
         low, high = _widen(means, lowest, total / table.count / own.lrd, highest)
     low = np.where(own.in_pile, 1.0, np.where(problem.wanted, low, lowest))
@@ -117,21 +137,42 @@ def _candidates(table: Neighborhoods) -> Candidates:
     return table.candidates or Candidates(table.offsets, table.neighbors, table.distances, table.distances)
 
 
-def _members(table: Neighborhoods, reference_weights: Ints, k: int) -> _Members:
-    found = _candidates(table)
-    has_copies = table.copies > 0
-    starts = found.offsets[:-1][has_copies]
-    offsets = offsets_of(np.diff(found.offsets) + has_copies)
-    neighbors = np.insert(found.neighbors, starts, table.twin[has_copies])
-    weights = np.insert(reference_weights[found.neighbors], starts, table.copies[has_copies])
-    low, high = np.insert(found.low, starts, 0.0), np.insert(found.high, starts, 0.0)
+def _of_members(values: Floats, members: _Members, extreme: Callable[[Floats], float]) -> Floats:
+    """Each member's value, and the most extreme of all for an unlisted one."""
+    return np.append(values, extreme(values))[members.neighbors]
 
-    row, wanted = row_of_entry(offsets), np.full(len(table), k)
-    k_low, k_high = (_weighted_kth(offsets, side, weights, wanted) for side in (low, high))
+
+def _with_copies(table: Neighborhoods, reference_weights: Ints) -> tuple[Candidates, Ints]:
+    """The candidates after each row's own copies, and their weights."""
+    found, has_copies = _candidates(table), table.copies > 0
+    weights = np.append(reference_weights, reference_weights.sum())[found.neighbors]
+    if not has_copies.any():
+        return found, weights
+    starts = found.offsets[:-1][has_copies]
+    extended = Candidates(
+        offsets_of(np.diff(found.offsets) + has_copies),
+        np.insert(found.neighbors, starts, table.twin[has_copies]),
+        np.insert(found.low, starts, 0.0),
+        np.insert(found.high, starts, 0.0),
+    )
+    return extended, np.insert(weights, starts, table.copies[has_copies])
+
+
+def _k_distance(table: Neighborhoods, reference_weights: Ints, k: int) -> Bounds:
+    found, weights = _with_copies(table, reference_weights)
+    low, high = (_Ordered(found.offsets, side, weights).kth(k) for side in (found.low, found.high))
+    return low, high
+
+
+def _members(table: Neighborhoods, reference_weights: Ints, k: int) -> _Members:
+    found, weights = _with_copies(table, reference_weights)
+    offsets, neighbors, low, high = found.offsets, found.neighbors, found.low, found.high
+    row = row_of_entry(offsets)
+    lows = _Ordered(offsets, low, weights)
+    k_low, k_high = lows.kth(k), _Ordered(offsets, high, weights).kth(k)
     # An entry is certain unless k of the *others* can be nearer. Leaving out an entry that is itself
-    # among the k lowest moves the k-th lowest outwards, by one place at least.
-    next_low = _weighted_kth(offsets, low, weights, wanted + 1, beyond=np.inf)
-    certain = high <= np.where(low <= k_low[row], next_low[row], k_low[row]) * (1 + TIE_TOLERANCE)
+    # among the k lowest moves the k-th lowest outwards by its weight.
+    certain = high <= lows.at_weight(row, k + weights * (low <= k_low[row])) * (1 + TIE_TOLERANCE)
     possible = low <= k_high[row] * (1 + TIE_TOLERANCE)
     certain &= possible
     return _Members(
@@ -144,22 +185,6 @@ def _members(table: Neighborhoods, reference_weights: Ints, k: int) -> _Members:
         shortfall=k - row_sums(weights * certain, offsets),
         k_distance=(k_low, k_high),
     )
-
-
-def _weighted_kth(
-    offsets: Ints, values: Floats, weights: Ints, k: Ints, beyond: float | None = None
-) -> Floats:
-    """Each row's value at which the weights, in order of value, reach k.
-
-    A row that weighs less gives `beyond`, or else its largest value.
-    """
-    if len(values) == 0:
-        return np.full(len(k), np.inf)
-    order = np.lexsort((values, row_of_entry(offsets)))
-    running = offsets_of(weights[order])
-    place = np.searchsorted(running, running[offsets[:-1]] + k) - 1
-    kth = values[order[np.minimum(place, offsets[1:] - 1)]]
-    return kth if beyond is None else np.where(place < offsets[1:], kth, beyond)
 
 
 def _least_mean(members: _Members, values: Floats) -> Floats:

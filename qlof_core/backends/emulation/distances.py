@@ -15,7 +15,7 @@ from qlof_core.quantum.shortlist import widened
 from qlof_core.quantum.streams import Purpose, open_streams
 
 # The rows outside the outer window hold at most this much marked mass. It sets the speed, not the law.
-_OUTER_DOUBT = 1e-3
+_OUTER_DOUBT = 1e-2
 
 
 @cache
@@ -67,10 +67,10 @@ class EmulatedDistances:
             self._state = self._state._replace(left=widened(self._state.left))
             searches, rows = searches[done:], rows[done:]
 
-    def restart(self, searches: Ints, bits: Ints) -> None:
+    def refine(self, searches: Ints, bits: Ints) -> None:
         self._state.searches["steps"][searches] = np.ldexp(1.0, bits)
-        for field in ("left_out", "located", "bounded"):
-            self._state.searches[field][searches] = 0
+        for field in ("located", "bounded"):
+            self._state.searches[field][searches] = False
 
     def trial(self, searches: Ints, rounds: Ints) -> Ints:
         rows = np.empty_like(searches)
