@@ -1,7 +1,6 @@
 """Read a column's cells as numbers, however they are written."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -20,29 +19,6 @@ _SLICE_ROWS = 1 << 17
 _PROBE_ROWS = 500
 _FIRST_LOOK = 32
 _SURE_POINT = re.compile(spellings.SURE_POINT)
-_WORD_BEFORE = re.compile(f"[-(]?({'|'.join(map(re.escape, spellings.CURRENCY_WORDS))}) ?[-(]?[0-9].*")
-_WORD_AFTER = re.compile(r"[^A-Za-z]*[0-9]\s?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)")
-# These scale or rank a number, and are no unit.
-_NO_UNITS = {
-    "k",
-    "K",
-    "M",
-    "B",
-    "bn",
-    "mn",
-    "Mio",
-    "Mio.",
-    "e",
-    "E",
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "am",
-    "pm",
-    "AM",
-    "PM",
-}
 _DIGITS = "0123456789.,+()eE" + MINUSES + GROUPERS
 
 
@@ -78,7 +54,7 @@ def read_numbers(column: pa.ChunkedArray, stored: Floats | None = None) -> Numbe
     for start in range(0, len(column), _SLICE_ROWS):
         texts = column.slice(start, _SLICE_ROWS)
         if not _read_plain(texts, start, numbers):
-            unit = _common_unit(probe(column)) if unit is None else unit
+            unit = spellings.common_unit(probe(column)) if unit is None else unit
             _read_written(texts, start, unit, numbers)
     if stored is not None:
         numbers.values = np.where(unread, numbers.values, stored)
@@ -104,10 +80,9 @@ def is_surely_text(column: pa.ChunkedArray) -> bool:
         return False
     cells = probe(column)
     is_known = len(cells) >= 20 or 0 < len(cells) == len(column)
-    if not is_known or _common_unit(cells):
+    if not is_known or spellings.common_unit(cells):
         return False
-    narrow = str.maketrans(spellings.FULL_WIDTH)
-    return 10 * sum(spellings.is_number(cell.translate(narrow)) for cell in cells) < len(cells)
+    return 10 * sum(spellings.is_number(cell) for cell in cells) < len(cells)
 
 
 def _read_plain(texts: Column, start: int, numbers: Numbers) -> bool:
@@ -129,14 +104,6 @@ def _read_plain(texts: Column, start: int, numbers: Numbers) -> bool:
     numbers.values[start : start + len(values)] = values
     numbers.signs.add("")
     return True
-
-
-def _common_unit(cells: list[str]) -> str:
-    """A word that stands beside most numbers, as in "12 kg" or "CHF 12". "" if there is none."""
-    found = (_WORD_BEFORE.fullmatch(cell) or _WORD_AFTER.fullmatch(cell) for cell in cells if len(cell) < 60)
-    units = Counter(match[1] for match in found if match and not spellings.is_number(match[0]))
-    unit, count = units.most_common(1)[0] if units else ("", 0)
-    return unit if 2 * count > len(cells) and unit not in _NO_UNITS else ""
 
 
 def _read_written(texts: pa.ChunkedArray, start: int, unit: str, numbers: Numbers) -> None:

@@ -1,6 +1,7 @@
 """How people write numbers, missing values and dates. The patterns suit both Python's `re` and Arrow's."""
 
 import re
+from collections import Counter
 
 _INNER_SPACES = " \u00a0\u202f\u2009\u2007"
 # With what editors and exports leave behind unseen: NUL, Ctrl-Z, zero-width and direction marks.
@@ -69,10 +70,42 @@ _DAY = (
 )
 DATE = re.compile(f"(?:{_DAY})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
 
-_ANY_NUMBER = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}|{INFINITE}")
+_ANY_NUMBER = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}|{INFINITE}|{ACCOUNTING_ZERO}")
 _LONGEST_NUMBER = 400
+_NARROW = str.maketrans(FULL_WIDTH)
+_WORD_BEFORE = re.compile(f"([-(]?)({'|'.join(map(re.escape, CURRENCY_WORDS))})\\s?(.{{1,40}})")
+_WORD_AFTER = re.compile(r"(.{0,40}?[0-9])\s?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)()")
+# These scale, rank or time a number, and are no unit.
+_NO_UNITS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mio.", "e", "E"} | {
+    "st",
+    "nd",
+    "rd",
+    "th",
+    "am",
+    "pm",
+    "AM",
+    "PM",
+}
 
 
 def is_number(cell: str) -> bool:
     """For a trimmed cell."""
-    return len(cell) <= _LONGEST_NUMBER and _ANY_NUMBER.match(cell) is not None
+    if len(cell) > _LONGEST_NUMBER:
+        return False
+    return _ANY_NUMBER.match(cell if cell.isascii() else cell.translate(_NARROW)) is not None
+
+
+def unit_of(cell: str) -> str:
+    """The word beside a number, as in "12 kg" or "CHF 12". "" if the cell is anything else."""
+    match = _WORD_BEFORE.fullmatch(cell) or _WORD_AFTER.fullmatch(cell)
+    if match is None or match[2] in _NO_UNITS or is_number(cell):
+        return ""
+    return match[2] if is_number(match[1] + match[3]) else ""
+
+
+def common_unit(cells: list[str]) -> str:
+    """The unit of most cells, or ""."""
+    if not any(map(unit_of, cells[:: len(cells) // 16 + 1])):
+        return ""
+    unit, count = Counter(map(unit_of, cells)).most_common(1)[0]
+    return unit if 2 * count > len(cells) else ""

@@ -49,13 +49,20 @@ def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Co
         swallowed = _swallowed_rows(columns, dialect)
 
     warnings = [*dialect.layout.warnings, *asides.warnings(), *swallowed]
-    split = next((row for row in dialect.body if row.numbers and "," in row.cells[0]), None)
-    if dialect.separator == NO_SEPARATOR and split and not text.quotes and not options.decimal:
-        warnings.append(
-            f"The file was read as one column, so {split} is one number. "
-            "If the comma separates columns, pass --separator comma."
-        )
+    if dialect.separator == NO_SEPARATOR and not text.quotes and not options.decimal:
+        warnings += _unsplit_numbers(dialect)
     return grid_contents(dialect.header, columns, warnings, separator=dialect.separator)
+
+
+def _unsplit_numbers(dialect: Dialect) -> list[str]:
+    for row in dialect.body:
+        if row.numbers and (found := re.search("[0-9]([, ])[0-9]", row.cells[0])):
+            name = "comma" if found[1] == "," else "space"
+            return [
+                f"The file was read as one column, so {row} is one number. "
+                f"If the {name} separates columns, pass --separator {name}."
+            ]
+    return []
 
 
 def _read_even(

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qlof_core.tables import limits
 from qlof_core.tables.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
@@ -96,30 +96,41 @@ def find_dialect(opening: Opening, options: TableOptions, expected: list[str]) -
 def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Dialect:
     text = "".join(lines)
     tried = [_try(lines, sign, options, expected) for sign in ",;\t|" if sign in text]
-    tried = [dialect for dialect in tried if dialect.fields > 1]
-    if not any(_is_regular(dialect) and _digits(dialect) for dialect in tried):
-        spaced = _try(lines, " ", options, expected)
-        tried += [spaced] if spaced.fields > 1 and _digits(spaced) else []
-        lone = _try(lines, NO_SEPARATOR, options, expected)
-        tried += [lone] if _digits(lone) or not tried else []
-
-    def merit(dialect: Dialect) -> tuple[bool, bool, int, int]:
-        is_regular = _is_regular(dialect)
-        return (
-            is_regular,
-            is_regular and dialect.fields > 1 and _digits(dialect) > 0,
-            _digits(dialect),
-            dialect.fields,
-        )
-
-    best, *others = sorted(tried, key=merit, reverse=True)
-    if others and merit(others[0]) == merit(best) and _digits(best):
+    tried = sorted((dialect for dialect in tried if dialect.fields > 1), key=_merit, reverse=True)
+    if other := _without_signs(lines, options, expected, tried[0] if tried else None):
+        return other
+    best, *others = tried
+    if others and _merit(others[0]) == _merit(best) and _merit(best).is_even:
         names = [name for name, sign in SEPARATORS.items() if sign in (best.separator, others[0].separator)]
         raise Refusal(
             f"can be split at each {' or at each '.join(names)}. "
             f"Pass --separator {' or --separator '.join(names)}."
         )
     return best
+
+
+def _without_signs(
+    lines: list[str], options: TableOptions, expected: list[str], rival: Dialect | None
+) -> Dialect | None:
+    """One column, whose numbers may hold commas, or columns between spaces. None if the rival is better."""
+    merit = rival and _merit(rival)
+    if rival and merit and merit.is_even and merit.has_its_header:
+        is_split_number = any(len(row.cells) == 1 and row.numbers for row in rival.rows)
+        if rival.width > 1 and (rival.header or not (is_split_number or options.decimal == "comma")):
+            return None
+    lone = _try(lines, NO_SEPARATOR, options, expected)
+    if 2 * sum(bool(row.numbers) for row in lone.body) > len(lone.body):
+        return lone
+    if merit and merit.is_even:
+        return None
+    spaced = _try(lines, " ", options, expected)
+    if (
+        spaced.fields > 1
+        and _merit(spaced).is_even
+        and (not merit or _merit(spaced).digits > 2 * merit.digits)
+    ):
+        return spaced
+    return None if rival else lone
 
 
 def _try(lines: list[str], separator: str, options: TableOptions, expected: list[str]) -> Dialect:
@@ -141,19 +152,24 @@ def _try(lines: list[str], separator: str, options: TableOptions, expected: list
     return Dialect(separator, rows, layout, widths.most_common(1)[0][0] if widths else 1)
 
 
-def _is_regular(dialect: Dialect) -> bool:
-    """Whether the header and most rows have the same width, with no stray line in place of a header."""
-    body = dialect.body
-    if dialect.header is None and any(row.filled for row in dialect.rows[: dialect.layout.start]):
-        return False
-    fitting = [
-        row
-        for row in body
-        if row.filled[-1] < dialect.width <= len(row.cells) + 1 and len(row.cells) >= min(dialect.fields, 2)
-    ]
-    return 2 * len(fitting) > len(body) or not body
+class _Merit(NamedTuple):
+    # Most rows have one width, and hold numbers.
+    is_even: bool
+    # The header has that width too, or the data start on the first line.
+    has_its_header: bool
+    # How much of the rows reads as numbers.
+    digits: int
 
 
-def _digits(dialect: Dialect) -> int:
-    """How much of the data reads as numbers."""
-    return sum(len(row.cells[place]) for row in dialect.body for place in row.numbers)
+def _merit(dialect: Dialect) -> _Merit:
+    body, header = dialect.body, dialect.header
+    widths = {dialect.fields, dialect.width}
+    even = [row for row in body if len(row.cells) in widths or row.filled[-1] < min(widths) <= len(row.cells)]
+    digits = sum(len(row.cells[place]) for row in even for place in row.numbers)
+    if header is None:
+        has_its_header = not any(row.filled for row in dialect.rows[: dialect.layout.start])
+    else:
+        named = max(place for place, name in enumerate(["", *header]) if name or not place)
+        has_its_header = not body or (named <= len(body[0].cells) and body[0].filled[-1] < len(header))
+    is_even = digits > 0 and 2 * len(even) > len(body)
+    return _Merit(is_even, has_its_header and (is_even or len(even) == len(body)), digits)

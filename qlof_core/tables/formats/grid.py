@@ -10,7 +10,7 @@ from qlof_core.arrays import Floats, Mask
 from qlof_core.tables.buffers import Column, is_text, mask_of, number_array, text_array
 from qlof_core.tables.formats.contents import Contents, named_cells
 from qlof_core.tables.formats.layout import Row
-from qlof_core.tables.spellings import SPACES
+from qlof_core.tables.spellings import SPACES, unit_of
 from qlof_core.tables.wording import counted, quoted
 
 MOST_NOTES = 20
@@ -71,7 +71,7 @@ def _closing_notes(columns: Sequence[Column], empty: Mask) -> dict[int, Row]:
     for at in np.flatnonzero(~empty)[:0:-1][:MOST_NOTES].tolist():
         cells = (column[at].as_py() for column in columns)
         row = Row(["" if cell is None else str(cell) for cell in cells], at)
-        if row.numbers or not 0 < len(row.words) <= 2:
+        if row.numbers or not 0 < len(row.words) <= 2 or any(map(unit_of, row.cells)):
             break
         unsure[at] = row
         if row.is_remark or empty[at - 1]:

@@ -1,13 +1,13 @@
 """Where the header and the data lie among the first rows of a sheet or a text file."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median_high
 
 from qlof_core.tables.names import folded
-from qlof_core.tables.spellings import MISSING, SPACES, is_number
+from qlof_core.tables.spellings import MISSING, SPACES, common_unit, is_number, unit_of
 from qlof_core.tables.wording import Refusal, counted, quoted
 
 SAMPLE_ROWS = 200
@@ -53,6 +53,7 @@ class Layout:
 
 
 def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -> Layout:
+    _count_units_as_numbers(rows)
     numbers = Counter(place for row in rows for place in row.numbers)
     words = Counter(place for row in rows if row.numbers for place in row.words)
     numeric = {place for place, count in numbers.items() if count >= words[place]}
@@ -75,6 +76,22 @@ def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -
     if header is not None:
         return _below(rows, header, numeric, _skipped(rows[:header], "above the header"))
     return _without_plain_header(rows, min(first, len(rows) - 1), numeric, wanted)
+
+
+def _count_units_as_numbers(rows: list[Row]) -> None:
+    """A cell such as "10 min" is a name, unless its column has more like it."""
+    by_column = defaultdict(list)
+    for row in rows:
+        for place in row.words:
+            by_column[place].append(row)
+    for place, worded in by_column.items():
+        if len(worded) > 1 and (
+            unit := common_unit([row.cells[place] for row in worded[len(worded) // 3 :]])
+        ):
+            for row in worded:
+                if unit_of(row.cells[place]) == unit:
+                    row.words.remove(place)
+                    row.numbers.add(place)
 
 
 def _is_data(row: Row, numeric: set[int], usual: int) -> bool:
@@ -106,14 +123,14 @@ def _fullest_header(
         if is_title or is_comment or not _names_numbers(row, numeric):
             continue
         names = {folded(row.cells[place]) for place in row.filled}
-        is_phrase = usual == 1 and " " in row.cells[row.filled[0]]
         merit = (
             len(names & wanted),
             min(len(row.filled), usual) - len(row.numbers),
             not row.is_remark,
             gaps,
             len(names),
-            not is_phrase,
+            # Above a lone column, the line with more words is the title.
+            -row.cells[row.filled[0]].count(" ") if usual == 1 else 0,
         )
         if best is None or merit > best:
             best, header = merit, at

@@ -76,9 +76,9 @@ class Asides:
 def read_uneven(path: Path, offset: int, first_line: int, dialect: Dialect, asides: Asides) -> list[Column]:
     limits.check_columns(dialect.width)
     chunks: list[list[pa.Array]] = [[] for _ in range(dialect.width)]
-    with path.open("rb") as file:
-        file.seek(offset)
-        rows = _even_rows(io.TextIOWrapper(file, "utf-8", newline=""), first_line, dialect, asides)
+    with io.TextIOWrapper(path.open("rb"), "utf-8", newline="") as file:
+        file.buffer.seek(offset)
+        rows = _even_rows(file, first_line, dialect, asides)
         while batch := list(islice(rows, _BATCH_CELLS // dialect.width)):
             for column, cells in zip(chunks, zip(*batch, strict=True), strict=True):
                 column.append(text_array(cells))
@@ -108,9 +108,13 @@ def _even_rows(
                 yield cells
             elif not asides.takes(text):
                 is_cut = not text.endswith(("\r", "\n")) and len(cells) < named
-                if is_cut or len(cells) < min(needed, width) or "".join(cells[width:]).strip(SPACES):
+                if (
+                    is_cut
+                    or (len(cells) < min(needed, width) and any(cells))
+                    or "".join(cells[width:]).strip(SPACES)
+                ):
                     raise _ragged(line, text, len(cells), dialect, is_cut)
-                if len(cells) < named:
+                if len(cells) < named and any(cells):
                     asides.short_rows.append(line)
                 yield (cells + [""] * width)[:width]
             line = first_line + reader.line_num
