@@ -17,10 +17,12 @@ _DIRECT_PAIRS = 4_000_000
 _DIRECT_SEARCHES = 2
 _direct_searches = itertools.count()
 
+# The tree is tried first up to this many columns, and the product beyond.
+_FEW_COLUMNS = 16
 # Queries on which a method is tried.
 _SAMPLE = 24
-# With fewer reference rows, trying a second method costs more than it can save.
-_ROWS_WORTH_TRYING = 2000
+# A trial of the tree or of the product costs more than it can save with fewer rows than these.
+_ROWS_WORTH_A_TRIAL = {TreeSearch: 1000, ProductSearch: 16_000}
 _KERNELS = ("partition.grow", "tree.fill", "tree.search", "product.fill", "product.search")
 
 
@@ -33,9 +35,9 @@ def choose(task: Task) -> Method:
         compile_kernels()
 
     kinds: list[type[IndexedSearch]] = [TreeSearch, ProductSearch]
-    likely, other = kinds if columns <= 16 else kinds[::-1]
+    likely, other = kinds if columns <= _FEW_COLUMNS else kinds[::-1]
     first = likely(task.reference, task.scale)
-    if size < _ROWS_WORTH_TRYING or queries < size // 16:
+    if min(size, 16 * queries) < _ROWS_WORTH_A_TRIAL[likely]:
         return first
     sample = np.linspace(0, queries - 1, _SAMPLE).astype(np.int32)
     cost = first.cost(task, sample)

@@ -1,5 +1,6 @@
 """What the tree and the blocked product share: their kernels' working memory, and more of it for ties."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qlof_core.arrays import Floats, Indices, Ints
+from qlof_core.classical.native import address_of
 from qlof_core.classical.processor import DOUBLES
 from qlof_core.classical.task import Lists, Method, Task
 
@@ -30,9 +32,18 @@ class Shortlists(NamedTuple):
     labels: Floats
 
 
-def make_shortlists(lines: int, need: Ints, capacity: int) -> Shortlists:
+def aligned_zeros(shape: tuple[int, ...], kind: type = np.float64) -> np.ndarray:
+    """A vector that straddles two cache lines takes twice as long to load."""
+    size = math.prod(shape)
+    spare: np.ndarray = np.zeros(size + 16, kind)
+    start = -address_of(spare) % 64 // spare.itemsize
+    return spare[start : start + size].reshape(shape)
+
+
+def make_shortlists(task: Task, rows: Indices, lines: int, capacity: int) -> Shortlists:
+    need = int(task.need[rows].max())
     return Shortlists(
-        best=np.empty((lines, (int(need.max()) // DOUBLES + 1) * DOUBLES)),
+        best=aligned_zeros((lines, (need // DOUBLES + 1) * DOUBLES)),
         lows=np.empty((lines, capacity)),
         places=np.empty((lines, capacity), np.int32),
         counts=np.empty(lines, np.int64),
@@ -55,19 +66,20 @@ class IndexedSearch(Method):
         """Fill `found`, logging up to `capacity` candidates a query. Returns the modelled nanoseconds."""
 
     def answer(self, task: Task, rows: Indices) -> Iterator[Lists]:
-        capacity = _usual_capacity(task, rows)
-        while len(rows):
-            step, overflowed = max(1, _ENTRIES_PER_CALL // capacity), []
-            for start in range(0, len(rows), step):
-                found = _room_for(rows[start : start + step], capacity)
-                self.search(task, capacity, found)
-                done = found.lengths != OVERFLOWED
-                overflowed.append(found.rows[~done])
-                lengths = found.lengths[done]
-                used = slice(lengths.sum())
-                entries = found.neighbors[used].copy(), found.distances[used].copy()
-                yield Lists(found.rows[done], lengths, found.radius[done], *entries)
-            rows, capacity = np.concatenate(overflowed), 8 * capacity
+        return self._answer(task, rows, _usual_capacity(task, rows))
+
+    def _answer(self, task: Task, rows: Indices, capacity: int) -> Iterator[Lists]:
+        step = max(1, _ENTRIES_PER_CALL // capacity)
+        for start in range(0, len(rows), step):
+            found = _room_for(rows[start : start + step], capacity)
+            self.search(task, capacity, found)
+            answered, lengths, radius, neighbors, distances = found
+            if lengths.min() == OVERFLOWED:
+                done = lengths != OVERFLOWED
+                yield from self._answer(task, answered[~done], 8 * capacity)
+                answered, lengths, radius = answered[done], lengths[done], radius[done]
+            used = lengths.sum()
+            yield Lists(answered, lengths, radius, neighbors[:used].copy(), distances[:used].copy())
 
     def cost(self, task: Task, sample: Indices) -> float:
         """Modelled nanoseconds per query. Steps are counted, not timed, so the choice is repeatable."""
@@ -76,7 +88,8 @@ class IndexedSearch(Method):
 
 
 def _usual_capacity(task: Task, rows: Indices) -> int:
-    return 6 * min(int(task.need[rows].max()), len(task.reference)) + 128
+    """Room for some ties. No log can outgrow the reference."""
+    return min(4 * int(task.need[rows].max()) + 128, len(task.reference) + 64)
 
 
 def _room_for(rows: Indices, capacity: int) -> Lists:

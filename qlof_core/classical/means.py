@@ -31,9 +31,10 @@ def neighborhood_means(
             terms /= unit
         if weighted:
             terms *= weights.take(neighbors)
-        copies = table.copies[start:stop]
-        own = np.where(copies > 0, values[table.twin[start:stop]], 0.0) / unit * copies
-        return (row_sums(terms, offsets - offsets[0]) + own) / table.count[start:stop] * unit
+        sums, copies = row_sums(terms, offsets - offsets[0]), table.copies[start:stop]
+        if copies.any():
+            sums += np.where(copies > 0, values[table.twin[start:stop]], 0.0) / unit * copies
+        return sums / table.count[start:stop] * unit
 
     def work(edges: tuple[int, int]) -> None:
         with np.errstate(over="ignore"):
@@ -42,7 +43,7 @@ def neighborhood_means(
                 part[overflowed] = in_unit(_LARGE_UNIT, *edges)[overflowed]
         means[slice(*edges)] = part
 
-    cuts = np.arange(_ENTRIES_PER_PART, table.offsets[-1], _ENTRIES_PER_PART)
-    edges = [0, *np.searchsorted(table.offsets, cuts).tolist(), len(table)]
+    cuts = range(_ENTRIES_PER_PART, len(table.neighbors), _ENTRIES_PER_PART)
+    edges = [0, *(int(table.offsets.searchsorted(cut)) for cut in cuts), len(table)]
     for_each(work, list(pairwise(edges)), min(threads, len(edges) // 3 + 1))
     return means

@@ -21,6 +21,7 @@ _SYMBOL = "qlof_kernel"
 _lock = threading.Lock()
 # Each function, with the engine that owns its memory.
 _loaded: dict[tuple[str, str], tuple[Callable[[bytes], int], Any]] = {}
+_compiled: set[str] = set()
 
 
 def call(name: str, *arguments: Any) -> int:
@@ -31,11 +32,24 @@ def call(name: str, *arguments: Any) -> int:
         with _lock:
             if (name, layout) not in _loaded:
                 _loaded[name, layout] = _load(name, layout, arguments)
+                _compiled.add(name)
     return _loaded[name, layout][0](struct.pack(f"{len(words)}q", *words))
 
 
 def is_compiled(name: str) -> bool:
-    return any(name == known for known, _ in list(_loaded)) or code_cache.holds(name)
+    if name not in _compiled and code_cache.holds(name):
+        _compiled.add(name)
+    return name in _compiled
+
+
+def address_of(array: np.ndarray) -> int:
+    flags = array.flags
+    if not flags.c_contiguous:
+        raise ValueError("A kernel takes only C-contiguous arrays.")
+    # The first way is four times faster, and a call passes dozens of arrays.
+    if flags.writeable and array.size:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    return array.ctypes.data
 
 
 def _flatten(values: tuple[Any, ...], words: list[int]) -> str:
@@ -43,9 +57,7 @@ def _flatten(values: tuple[Any, ...], words: list[int]) -> str:
     layout = ""
     for value in values:
         if isinstance(value, np.ndarray):
-            if not value.flags.c_contiguous:
-                raise ValueError("A kernel takes only C-contiguous arrays.")
-            words += (value.ctypes.data, *value.shape)
+            words += (address_of(value), *value.shape)
             layout += value.dtype.char * value.ndim + ","
         elif isinstance(value, tuple):
             layout += f"({_flatten(value, words)})"

@@ -22,6 +22,8 @@ class Partition(NamedTuple):
     depth: int
 
     def leaf_edges(self) -> Ints:
+        if self.links[0, 0, 1] == len(self.order):
+            return np.array([0, len(self.order)], np.int64)
         start, stop, child = self.links.reshape(-1, 3).T
         return np.append(np.sort(start[(child == 0) & (stop > start)]), len(self.order)).astype(np.int64)
 

@@ -5,7 +5,6 @@ relative to distances from that center, however far apart the clusters or the or
 also lets far queries skip it. docs/exact.md has the proof.
 """
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qlof_core.arrays import Floats, Indices, Ints, offsets_of
-from qlof_core.classical.indexed import IndexedSearch, make_shortlists
+from qlof_core.classical.indexed import IndexedSearch, aligned_zeros, make_shortlists
 from qlof_core.classical.native import call
 from qlof_core.classical.partition import partition
 from qlof_core.classical.processor import DOUBLES, SINGLES
@@ -23,6 +22,8 @@ Singles = NDArray[np.float32]
 
 # Queries whose sums stay in registers together.
 TILE = 6
+# A first bound comes from the nearest rows of this many parts of the nearest block.
+PARTS = 64
 _BLOCK = 384
 
 
@@ -53,6 +54,7 @@ class Batch(NamedTuple):
     norms: Floats
     limits: Singles
     sums: Singles
+    minima: Singles
 
 
 class ProductSearch(IndexedSearch):
@@ -67,9 +69,9 @@ class ProductSearch(IndexedSearch):
             order=groups.order,
             edges=edges,
             first_panel=first_panel,
-            centers=np.zeros((len(edges) - 1, width)),
+            centers=aligned_zeros((len(edges) - 1, width)),
             radii=np.empty(len(edges) - 1),
-            panels=_aligned_zeros((first_panel[-1], columns + 1, SINGLES)),
+            panels=aligned_zeros((first_panel[-1], columns + 1, SINGLES), np.float32),
             margin=(2 * columns + 16) * 2.0**-24 / (1 - (columns + 2) * 2.0**-24),
         )
         call("product.fill", reference, scale, self.blocks, np.zeros((min(size, _BLOCK), width)))
@@ -79,6 +81,8 @@ class ProductSearch(IndexedSearch):
         return _cost(queries=1, blocks=1, products=_BLOCK // SINGLES, columns=columns)
 
     def batches(self, task: Task, rows: Indices) -> list[Indices]:
+        if len(rows) <= _BLOCK:
+            return [rows]
         order, edges = self.blocks.order, self.blocks.edges
         if task.queries is not task.reference or len(rows) < len(order):
             groups = partition(task.queries, rows, task.scale, _BLOCK, oblique=True)
@@ -89,7 +93,7 @@ class ProductSearch(IndexedSearch):
     def search(self, task: Task, capacity: int, found: Lists) -> float:
         (blocks, width), lines = self.blocks.centers.shape, len(found.rows)
         batch = Batch(
-            queries=np.zeros((lines + 1, width)),
+            queries=aligned_zeros((lines + 1, width)),
             wanted=np.empty(lines, np.int64),
             bounds=np.empty(lines),
             from_middle=np.empty(lines),
@@ -99,22 +103,17 @@ class ProductSearch(IndexedSearch):
             lines=np.empty(lines + TILE, np.int64),
             norms=np.empty(lines + TILE),
             limits=np.empty(lines + TILE, np.float32),
-            sums=np.empty((TILE, SINGLES), np.float32),
+            sums=aligned_zeros((TILE, SINGLES), np.float32),
+            minima=np.empty((TILE, PARTS), np.float32),
         )
-        short = make_shortlists(lines, task.need[found.rows], capacity)
+        short = make_shortlists(task, found.rows, lines, capacity)
         products = call("product.search", task, self.blocks, batch, short, found)
         return _cost(lines, blocks, products, task.reference.shape[1])
 
     def cost(self, task: Task, sample: Indices) -> float:
         # Queries that are far apart would visit the blocks in an order that suits none of them.
-        return sum(IndexedSearch.cost(self, task, row) for row in sample[:, None]) / len(sample)
+        return float(np.mean([IndexedSearch.cost(self, task, row) for row in sample[::3, None]]))
 
 
 def _cost(queries: int, blocks: int, products: int, columns: int) -> float:
     return queries * (2000 + 8 * columns + 2 * blocks) + products * (3 + 0.45 * columns)
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> Singles:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    spare = np.zeros(math.prod(shape) + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)

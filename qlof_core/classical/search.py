@@ -82,7 +82,7 @@ def _answer(task: Task, method: Method, rows: Indices, threads: int, keep: Calla
             check_radius(piece.radius)
             keep(piece)
 
-    for_each(work, method.batches(task, rows), threads)
+    for_each(work, method.batches(task, rows) if len(rows) else [], threads)
     if too_near:
         closer = magnified(task)
         _answer(closer, choose(closer), np.sort(np.concatenate(too_near)), threads, keep)
@@ -97,6 +97,10 @@ def _check_memory(entries: int) -> None:
 
 
 def _in_order(pieces: list[Lists], rows: range, threads: int) -> NeighborLists:
+    if len(pieces) == 1 and np.array_equal(pieces[0].rows, np.arange(rows.start, rows.stop)):
+        _, lengths, radius, neighbors, distances = pieces[0]
+        return NeighborLists(offsets_of(lengths), neighbors, distances, radius)
+
     lengths, radius = np.zeros(len(rows), np.int64), np.zeros(len(rows))
     for piece in pieces:
         lines = piece.rows - rows.start

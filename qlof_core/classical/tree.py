@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qlof_core.arrays import Floats, Indices
-from qlof_core.classical.indexed import IndexedSearch, make_shortlists
+from qlof_core.classical.indexed import IndexedSearch, aligned_zeros, make_shortlists
 from qlof_core.classical.native import call
 from qlof_core.classical.partition import BRANCHES, partition
 from qlof_core.classical.task import Lists, Task
 
 LEAF = 32
-_BATCH = 4096
+_SMALL_BATCH, _LARGE_BATCH = 384, 4096
 
 
 class Tree(NamedTuple):
@@ -39,7 +39,7 @@ class TreeSearch(IndexedSearch):
         order, links, self.depth = partition(
             reference, np.arange(size, dtype=np.int32), scale, LEAF, oblique=False
         )
-        boxes = np.empty((len(links), columns, 2, BRANCHES))
+        boxes = aligned_zeros((len(links), columns, 2, BRANCHES))
         self.tree = Tree(order, links, boxes, np.zeros(size * columns + LEAF))
         call("tree.fill", reference, scale, self.tree)
 
@@ -48,19 +48,22 @@ class TreeSearch(IndexedSearch):
         return _cost(queries=1, visits=10, columns=columns)
 
     def batches(self, task: Task, rows: Indices) -> list[Indices]:
+        if len(rows) <= _SMALL_BATCH:
+            return [rows]
         if task.queries is not task.reference:
             rows = partition(task.queries, rows, task.scale, LEAF, oblique=False).order
         else:
             wanted = np.zeros(len(task.queries), dtype=bool)
             wanted[rows] = True
             rows = self.tree.order[wanted[self.tree.order]]
-        step = min(_BATCH, len(rows) // 16 + 256)
+        step = min(_LARGE_BATCH, len(rows) // 16 + _SMALL_BATCH)
         return [rows[start : start + step] for start in range(0, len(rows), step)]
 
     def search(self, task: Task, capacity: int, found: Lists) -> float:
         columns, depth = task.reference.shape[1], self.depth
-        walk = Walk(np.empty(columns), np.empty(depth, np.int32), np.empty((depth, BRANCHES)), np.empty(LEAF))
-        short = make_shortlists(1, task.need[found.rows], capacity)
+        gaps, squares = aligned_zeros((depth, BRANCHES)), aligned_zeros((LEAF,))
+        walk = Walk(np.empty(columns), np.empty(depth, np.int32), gaps, squares)
+        short = make_shortlists(task, found.rows, 1, capacity)
         return _cost(len(found.rows), call("tree.search", task, self.tree, walk, short, found), columns)
 
 

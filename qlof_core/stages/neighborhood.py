@@ -64,9 +64,9 @@ def neighborhood_shard(
     copies = _copies(problem.reference, problem.queries, twin)
     offsets, neighbors, distances = found.offsets, found.neighbors, found.distances
 
-    lengths = np.diff(offsets)
-    nearest_other = np.full(len(rows), np.inf)
-    nearest_other[lengths > 0] = distances[offsets[:-1][lengths > 0]]
+    lengths = offsets[1:] - offsets[:-1]
+    nearest_other, filled = np.full(len(rows), np.inf), lengths > 0
+    nearest_other[filled] = distances[offsets[:-1][filled]]
     enough_copies = copies >= problem.k
     if enough_copies.any():
         keep = np.repeat(~enough_copies, lengths)
@@ -74,7 +74,7 @@ def neighborhood_shard(
         offsets, neighbors, distances = offsets_of(lengths), neighbors[keep], distances[keep]
 
     weights = problem.reference.weights
-    listed = lengths if weights.max() == 1 else row_sums(weights[neighbors], offsets)
+    listed = lengths if weights.max() == 1 else row_sums(weights.take(neighbors), offsets)
     return Neighborhoods(
         offsets=offsets,
         neighbors=neighbors,

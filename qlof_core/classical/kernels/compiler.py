@@ -23,7 +23,8 @@ if config.DISABLE_JIT:  # type: ignore[attr-defined]
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return njit(forceinline=True, **_OPTIONS | {"no_cfunc_wrapper": True})(function)
+    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+    return njit(**options)(function)
 
 
 def object_code(name: str, arguments: tuple[Any, ...], symbol: str) -> tuple[bytes, bool]:

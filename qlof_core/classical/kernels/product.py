@@ -2,12 +2,24 @@
 
 import math
 
+import numpy as np
+
 from qlof_core.arrays import Floats, Indices
 from qlof_core.classical.indexed import Shortlists
 from qlof_core.classical.kernels.compiler import compiled, int64
-from qlof_core.classical.kernels.lanes import add_product, first_bit, load, repeat, store, total
+from qlof_core.classical.kernels.lanes import (
+    add_product,
+    bit_count,
+    first_bit,
+    lesser,
+    load,
+    repeat,
+    store,
+    total,
+)
 from qlof_core.classical.kernels.shortlist import (
     UNBOUNDED,
+    assume,
     begin,
     bound_of,
     finish,
@@ -17,7 +29,7 @@ from qlof_core.classical.kernels.shortlist import (
     squared_distance,
 )
 from qlof_core.classical.processor import DOUBLES, SINGLES
-from qlof_core.classical.product import TILE, Batch, Blocks, Singles
+from qlof_core.classical.product import PARTS, TILE, Batch, Blocks, Singles
 from qlof_core.classical.task import Lists, Task
 
 # Covers float32 underflow, in a block's squared unit.
@@ -122,6 +134,38 @@ def _multiply(panels: Singles, panel: int, batch: Batch, first: int) -> int:
 
 
 @compiled
+def _bounds(value: float, norm: float, their_norm: float, margin: float, area: float) -> tuple[float, float]:
+    """Bounds on the squared distance, from a sum. `their_norm` is as the panel holds it, or larger."""
+    low = (1 - margin) * norm + (value - _UNDERFLOW) * area
+    return low, low + 2 * margin * (norm + their_norm * (1 + 2 * margin) * area) + 2 * _UNDERFLOW * area
+
+
+@compiled
+def _first_bounds(blocks: Blocks, block: int, slots: int, batch: Batch, short: Shortlists) -> None:
+    """Bound each query before any row is offered, since with no bound most rows of a block would be."""
+    area = blocks.radii[block] * blocks.radii[block]
+    for first in range(0, slots, TILE):
+        for slot in range(TILE):
+            store(batch.minima, slot * PARTS, repeat(np.float32(math.inf), PARTS))
+        for panel in range(blocks.first_panel[block], blocks.first_panel[block + 1]):
+            _multiply(blocks.panels, panel, batch, first)
+            for slot in range(TILE):
+                at = slot * PARTS + panel * SINGLES % PARTS
+                sums = load(batch.sums, slot * SINGLES, SINGLES)
+                store(batch.minima, at, lesser(sums, load(batch.minima, at, SINGLES)))
+        for slot in range(TILE if first + TILE < slots else slots - first):
+            line, minima = batch.lines[first + slot], load(batch.minima, slot * PARTS, PARTS)
+            enough = math.inf
+            for part in range(PARTS):
+                value = batch.minima[slot, part]
+                value = value if bit_count(minima <= value) >= batch.wanted[line] else math.inf
+                enough = value if value < enough else enough
+            if enough < math.inf:
+                assume(short, line, _bounds(enough, batch.norms[first + slot], 1.0, blocks.margin, area)[1])
+                batch.bounds[line] = bound_of(short, line, batch.wanted[line])
+
+
+@compiled
 def _visit(blocks: Blocks, block: int, slots: int, batch: Batch, short: Shortlists) -> None:
     margin, area = blocks.margin, blocks.radii[block] * blocks.radii[block]
     norms_at = blocks.panels.shape[1] - 1
@@ -140,9 +184,8 @@ def _visit(blocks: Blocks, block: int, slots: int, batch: Batch, short: Shortlis
                 while near:
                     lane = first_bit(near)
                     near &= near - 1
-                    low = (1 - margin) * norm + (batch.sums[hit, lane] - _UNDERFLOW) * area
-                    theirs = blocks.panels[panel, norms_at, lane] * (1 + 2 * margin)
-                    high = low + 2 * margin * (norm + theirs * area) + 2 * _UNDERFLOW * area
+                    theirs = blocks.panels[panel, norms_at, lane]
+                    low, high = _bounds(batch.sums[hit, lane], norm, theirs, margin, area)
                     offer(short, line, batch.wanted[line], start + lane, low, high)
                 batch.bounds[line] = bound_of(short, line, batch.wanted[line])
                 batch.limits[first + hit] = _limit(batch.bounds[line], norm, margin, area)
@@ -165,10 +208,14 @@ def search(task: Task, blocks: Blocks, batch: Batch, short: Shortlists, found: L
     sort_pairs(batch.block_gaps, batch.block_order, count)
 
     products = used = int64(0)
-    for turn in range(count):
+    for step in range(count + 1):
+        turn = step - 1 if step else 0
         block = int64(batch.block_order[turn])
         slots = _pack(blocks, block, batch.block_gaps[turn], batch)
-        _visit(blocks, block, slots, batch, short)
+        if step:
+            _visit(blocks, block, slots, batch, short)
+        else:
+            _first_bounds(blocks, block, slots, batch, short)
         products += slots * (blocks.first_panel[block + 1] - blocks.first_panel[block])
     for line in range(len(rows)):
         row = int64(rows[line])

@@ -39,11 +39,17 @@ def squared_distance(left: Floats, i: int, right: Floats, j: int, scale: float) 
 
 
 @compiled
+def assume(short: Shortlists, line: int, high: float) -> None:
+    """Before any offer: enough rows are known to lie within this square."""
+    for slot in range(short.best.shape[1]):
+        short.best[line, slot] = high
+
+
+@compiled
 def begin(task: Task, row: int, short: Shortlists, line: int) -> int:
     """Empty a line, and return how many rows bound the search. The query's twin is found like any row."""
     short.counts[line] = 0
-    for slot in range(short.best.shape[1]):
-        short.best[line, slot] = UNBOUNDED
+    assume(short, line, UNBOUNDED)
     return task.need[row] + (task.twin[row] >= 0)
 
 
