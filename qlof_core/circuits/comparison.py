@@ -78,6 +78,37 @@ class Below(Block):
         flip(circuit, flipped)
 
 
+class Overflows(Block):
+    """|top>|out> -> |top>|out XOR (the bits of top differ)>: whether a signed word needs its top bits."""
+
+    def __init__(self, bits: int) -> None:
+        self.registers = {"top": bits, "out": 1}
+
+    def apply(self, top: int, out: int) -> tuple[int, ...]:
+        return top, out ^ (0 < top < 2 ** self.registers["top"] - 1)
+
+    @property
+    def work(self) -> int:
+        return self.registers["top"] - 2
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(toffolis=2 * self.work)
+
+    def build(self, circuit: "QuantumCircuit", wires: Wires) -> None:
+        *others, sign = wires.top
+        agree = circuit.copy_empty_like()
+        agree.cx(sign, others)
+        agree.x(others)
+        so_far = others[:1] + wires.work
+        for earlier, bit, later in zip(so_far, others[1:], wires.work, strict=False):
+            agree.ccx(earlier, bit, later)
+        circuit.compose(agree, inplace=True)
+        circuit.cx(so_far[-1], wires.out[0])
+        circuit.x(wires.out)
+        circuit.compose(agree.inverse(), inplace=True)
+
+
 class Maximum(Composite):
     """The paper's U_f: |a>|b>|out> -> |a>|b>|out XOR max(a, b)>, at 6 Toffolis a bit."""
 

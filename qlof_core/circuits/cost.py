@@ -1,6 +1,7 @@
 """What a block costs, by kind of gate, with the QRAM's share kept apart."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from operator import add
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,10 @@ class Cost:
     angles_read: int = 0
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+        return Cost(*map(add, vars(self).values(), vars(other).values()))
 
     def __mul__(self, times: int) -> "Cost":
-        return Cost(*(count * times for count in astuple(self)))
+        return Cost(*(count * times for count in vars(self).values()))
 
 
 def controlled_not_cost(controls: int) -> Cost:

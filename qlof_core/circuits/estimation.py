@@ -7,6 +7,7 @@ registers (control, state) that flips the sign of good states; its control has o
 
 from collections.abc import Iterable, Sequence
 
+from qlof_core.arrays import Ints
 from qlof_core.circuits.block import Block, Composite, Step, Wires
 from qlof_core.circuits.comparison import Fold
 from qlof_core.circuits.gates import Hadamards, InverseFourier, SignFlip
@@ -81,6 +82,6 @@ def estimation(preparation: Block, bits: int, mark: Block | None = None) -> Esti
     return Estimation(preparation, [Power(grover, 2**bit) for bit in range(bits)])
 
 
-def code_of(folded: int) -> int:
+def code_of(folded: Ints) -> Ints:
     """min(y, M - y), from a measured phase register. It stands for the angle pi * code / M."""
     return (folded + 1) // 2

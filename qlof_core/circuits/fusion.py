@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit_aer import AerSimulator
-from qiskit_aer.library import SaveAmplitudes
+from qiskit_aer.library import SaveDensityMatrix, SaveStatevector
 
 from qlof_core.circuits.block import Block, Wires
 from qlof_core.circuits.cost import Cost
@@ -20,8 +20,7 @@ from qlof_core.circuits.estimation import Estimation
 from qlof_core.errors import QlofError
 
 Matrices = NDArray[np.complex128]
-# Beyond this many qubits a matrix product state is faster: the work registers hold few values.
-_STATEVECTOR_QUBITS = 14
+_UNCLEAN = "A block left its work qubits changed, so its gates cannot be fused."
 
 
 class Fused(Block):
@@ -48,8 +47,8 @@ class Fused(Block):
         return Fused(self.block, _adjoint(self.matrices)).circuit
 
 
-def simulate_once(preparation: Block, threads: int = 1) -> Matrices:
-    """The preparation's matrix for each index, from one run of its gates on Aer."""
+def simulate_once(preparation: Block) -> Matrices:
+    """The preparation's matrix for each index, up to one common phase, from one run of its gates on Aer."""
     index, state = preparation.registers["index"], preparation.registers["state"]
     visible = index + 2 * state
     circuit = QuantumCircuit(visible + preparation.work)
@@ -58,18 +57,34 @@ def simulate_once(preparation: Block, threads: int = 1) -> Matrices:
     circuit.cx(range(index, index + state), range(index + state, visible))
     qubits = [*range(index + state), *range(visible, circuit.num_qubits)]
     circuit.compose(preparation.circuit, qubits, inplace=True)
-    circuit.append(SaveAmplitudes(circuit.num_qubits, list(range(2**visible))), circuit.qubits)
 
-    method = "statevector" if circuit.num_qubits <= _STATEVECTOR_QUBITS else "matrix_product_state"
-    result = AerSimulator(method=method, max_parallel_threads=threads).run(circuit, shots=1).result()
-    if not result.success:
-        raise QlofError(f"Aer could not run a circuit: {result.status}")
-    amplitudes = np.asarray(result.data()["amplitudes"]) * np.sqrt(2 ** (index + state))
-    left, lengths, right = np.linalg.svd(amplitudes.reshape(2**state, 2**state, 2**index).T)
-    if np.abs(lengths - 1).max() > 1e-6:
-        raise QlofError("A block left its work qubits changed, so its gates cannot be fused.")
+    if preparation.work:
+        # The work registers hold few values, which suits a matrix product state. Aer misreads the
+        # amplitudes of a wide one, but a pure state is any column of its density matrix, rescaled.
+        circuit.append(SaveDensityMatrix(visible, "state"), range(visible))
+        circuit.add_register(left_behind := ClassicalRegister(preparation.work))
+        circuit.measure(range(visible, circuit.num_qubits), left_behind)
+        density = _saved_state(circuit, "matrix_product_state")
+        likeliest = density.diagonal().real.argmax()
+        amplitudes = density[:, likeliest] / np.sqrt(density[likeliest, likeliest].real)
+    else:
+        circuit.append(SaveStatevector(visible, "state"), range(visible))
+        amplitudes = _saved_state(circuit, "statevector")
+    scaled = amplitudes.reshape(2**state, 2**state, 2**index).T * np.sqrt(2 ** (index + state))
+    left, lengths, right = np.linalg.svd(scaled)
+    if np.abs(lengths - 1).max() > 1e-5:
+        raise QlofError(_UNCLEAN)
     # The nearest unitary matrix: high powers would multiply the simulator's rounding errors.
     return left @ right
+
+
+def _saved_state(circuit: QuantumCircuit, method: str) -> Matrices:
+    result = AerSimulator(method=method, max_parallel_threads=1).run(circuit, shots=1).result()
+    if not result.success:
+        raise QlofError(f"Aer could not run a circuit: {result.status}")
+    if any(int(outcome, 16) for outcome in result.data().get("counts", {})):
+        raise QlofError(_UNCLEAN)
+    return np.asarray(result.data()["state"])
 
 
 def fuse(literal: Estimation, matrices: Matrices) -> Estimation:

@@ -23,7 +23,7 @@ class Hadamards(Block):
 
 
 class InverseFourier(Block):
-    """The inverse Fourier transform of a register whose bits come in reversed order, which saves the swaps."""
+    """The inverse Fourier transform of a register with its bits in reversed order, which saves the swaps."""
 
     def __init__(self, bits: int) -> None:
         self.registers = {"value": bits}

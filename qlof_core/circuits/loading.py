@@ -75,13 +75,16 @@ class Lookup(Block):
 
 
 class Sine(Lookup):
-    """The sine gate: |y>|0> -> |y>|sin(pi y / M)>, where the word's largest value stands for 1."""
+    """The sine gate: |folded>|0> -> |folded>|sin(pi code / M)>, where the largest word stands for 1."""
 
     def __init__(self, phase_bits: int, bits: int) -> None:
         size, one = 2**phase_bits, 2**bits - 1
-        super().__init__(
-            size, bits, lambda: np.rint(one * np.sin(np.pi * np.arange(size) / size)).astype(np.int64)
-        )
+
+        def sines() -> Ints:
+            codes = (np.arange(size) + 1) // 2
+            return np.rint(one * np.sin(np.pi * codes / size)).astype(np.int64)
+
+        super().__init__(size, bits, sines)
 
 
 class Rotation(Block):

@@ -54,14 +54,14 @@ class ArithmeticRatio(Composite):
     def scratch(self) -> dict[str, int]:
         stored = self.stored
         value = stored.bits + self.fraction_bits + 1
-        return {"neighbor": bits_for(len(stored.lrd)), "ceiling": stored.bits, "value": value}
+        return {"neighbor": bits_for(stored.lrd.shape[0]), "ceiling": stored.bits, "value": value}
 
     def plan(self, wires: Wires) -> Iterable[Step]:
         *slot, flag = wires.state
         stored, fraction = self.stored, self.fraction_bits
-        rows, slots = len(stored.weights), 2 ** len(slot)
+        rows, slots = stored.weights.shape[0], 2 ** len(slot)
         w = Lookup(rows * slots, len(wires.neighbor), lambda: padded(stored.neighbors, slots))
-        theirs = Lookup(len(stored.lrd), stored.bits, lambda: stored.lrd)
+        theirs = Lookup(stored.lrd.shape[0], stored.bits, lambda: stored.lrd)
         own = Lookup(rows, stored.bits, lambda: stored.ceilings)
         divide = [
             w.on(slot + wires.index, wires.neighbor),

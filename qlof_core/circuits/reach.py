@@ -32,20 +32,20 @@ class AddReach(Composite):
 
     def __init__(self, qram: Qram, slot: int) -> None:
         self.qram, self.slot = qram, slot
-        self.registers = {"index": bits_for(len(qram.neighbors)), "total": qram.count_bits + qram.bits}
+        self.registers = {"index": bits_for(qram.neighbors.shape[0]), "total": qram.count_bits + qram.bits}
 
     @property
     def scratch(self) -> dict[str, int]:
-        neighbor = {"neighbor": bits_for(len(self.qram.k_distances)), "weight": self.qram.weight_bits}
+        neighbor = {"neighbor": bits_for(self.qram.k_distances.shape[0]), "weight": self.qram.weight_bits}
         return neighbor | dict.fromkeys(("k_distance", "distance", "reach"), self.qram.bits)
 
     def plan(self, wires: Wires) -> Iterable[Step]:
-        qram, slot, rows = self.qram, self.slot, len(self.qram.neighbors)
+        qram, slot, rows = self.qram, self.slot, self.qram.neighbors.shape[0]
         word = wires.neighbor + wires.weight
         w = Lookup(
             rows, len(word), lambda: qram.neighbors[:, slot] | qram.weights[:, slot] << len(wires.neighbor)
         )
-        u = Lookup(len(qram.k_distances), qram.bits, lambda: qram.k_distances)
+        u = Lookup(qram.k_distances.shape[0], qram.bits, lambda: qram.k_distances)
         v = Lookup(rows, qram.bits, lambda: qram.distances[:, slot])
         reach = [
             w.on(wires.index, word),
@@ -95,7 +95,7 @@ class _DivideByCount(Composite):
 
     def plan(self, wires: Wires) -> Iterable[Step]:
         qram = self.qram
-        u = Lookup(len(qram.weights), qram.count_bits, lambda: qram.weights.sum(axis=1))
+        u = Lookup(qram.weights.shape[0], qram.count_bits, lambda: qram.weights.sum(axis=1))
         count = u.on(wires.index, wires.count)
         return count, Divider(qram.count_bits, qram.bits).on(wires.count, wires.total), count
 

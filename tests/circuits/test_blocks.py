@@ -9,7 +9,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 from qlof_core.circuits.arithmetic import Adder, Complement, CopyIf, Divider, MultiplyAdder
-from qlof_core.circuits.comparison import Below, Fold, Greater, Maximum, Median, SwapIf
+from qlof_core.circuits.comparison import Below, Fold, Greater, Maximum, Median, Overflows, SwapIf
 from qlof_core.circuits.estimation import code_of
 from qlof_core.circuits.gates import InverseFourier, SignFlip
 from qlof_core.circuits.loading import Lookup, Rotation, Sine, Spread
@@ -30,6 +30,7 @@ SMALL = [
     *(Fold(bits) for bits in (1, 2, 5)),
     *(Median(*shape) for shape in [(3, 1), (2, 3), (1, 5)]),
     *(lookup(entries, 2) for entries in (1, 2, 3, 5, 6, 8, 11, 17)),
+    *(Overflows(bits) for bits in (2, 3, 6)),
     Sine(3, 3),
 ]
 WIDE = [
@@ -40,6 +41,7 @@ WIDE = [
     Divider(32, 9),
     Below(32, 0xDEADBEEF),
     Fold(32),
+    Overflows(32),
     Median(32, 7),
     lookup(100, 32),
 ]
@@ -116,7 +118,8 @@ def test_the_median_ends_in_the_middle(count):
 
 def test_the_sine_gate_writes_the_sine():
     for y in range(32):
-        assert on_bits(Sine(5, 8), y, 0) == (y, round(255 * math.sin(math.pi * y / 32)))
+        (folded,) = on_bits(Fold(5), y)
+        assert on_bits(Sine(5, 8), folded, 0) == (folded, round(255 * math.sin(math.pi * y / 32)))
 
 
 @pytest.mark.parametrize(("bits", "pattern"), [(1, 0), (1, 1), (2, 1), (5, 0), (5, 22)])

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from qlof_core.circuits.distance import ArithmeticDistance, TableDistance, to_words
+from qlof_core.circuits.distance import ArithmeticDistance, TableDistance, distance_preparation, to_words
 from qlof_core.circuits.estimation import estimation
 from qlof_core.circuits.fusion import fuse, simulate_once
 from qlof_core.circuits.ratio import TableRatio
 from qlof_core.circuits.search import MarkHigh, MarkHighByLookup, MarkNear, Pairs, Trial, counting
-from qlof_core.errors import QlofError
+from qlof_core.errors import InputError, QlofError
 from qlof_core.quantum import laws
 from tests.circuits.simulate import by_code, count_gates, distribution, signs, total_variation
 
@@ -23,7 +23,7 @@ def table(rows=GRID):
 
 
 def arithmetic(rows=GRID):
-    return ArithmeticDistance(to_words(rows, rows[0], 2), REACH)
+    return ArithmeticDistance(to_words(rows, rows[0], REACH, 2), REACH)
 
 
 def angles(rows=GRID):
@@ -73,9 +73,26 @@ def test_one_row_can_be_estimated_alone():
 @pytest.mark.parametrize("oracle", [table, arithmetic])
 def test_fusion_keeps_the_law_at_a_working_precision(oracle):
     values = np.random.default_rng(1).integers(0, 769, (4, 2)) / 256
-    preparation = table(values) if oracle is table else ArithmeticDistance(to_words(values, values[0], 10), 3)
+    preparation = (
+        table(values)
+        if oracle is table
+        else ArithmeticDistance(to_words(values, values[0], REACH, 10), REACH)
+    )
     pairs = Pairs(fused(preparation, 10), 1)
     assert total_variation(pair_law(pairs, pairs), laws.code_law(angles(values), 10) / 4) < 1e-7
+
+
+@pytest.mark.parametrize("oracles", ["table", "arithmetic"])
+def test_a_difference_beyond_c_counts_as_c(oracles):
+    values = np.array([[0, 0], [2, -3], [-4, 1], [5e9, -17]])
+    pairs = Pairs(fused(distance_preparation(oracles, values, values[0], REACH, 4), 4), 1)
+    clipped = np.array([[0, 0], [2, 3], [3, 1], [3, 3]])
+    assert total_variation(pair_law(pairs, pairs), laws.code_law(angles(clipped), 4) / 4) < CLOSE
+
+
+def test_words_too_long_for_arithmetic_are_refused():
+    with pytest.raises(InputError, match="--oracles table"):
+        to_words(np.array([[0.0], [1e30]]), np.zeros(1), 1.0, 8)
 
 
 def test_the_median_follows_its_law():
@@ -150,7 +167,7 @@ def test_fusion_refuses_a_block_that_leaves_work_behind():
             return list(super().plan(wires))[:-1]
 
     with pytest.raises(QlofError, match="work qubits"):
-        simulate_once(Careless(to_words(GRID, GRID[1], 2), REACH))
+        simulate_once(Careless(to_words(GRID, GRID[1], REACH, 2), REACH))
 
 
 def test_a_whole_search_costs_what_its_gates_cost():
@@ -167,13 +184,13 @@ def test_rounding_to_words_moves_no_distance_by_more_than_it_states():
     rng = np.random.default_rng(0)
     for bits in (2, 5, 12):
         values, query = 1e6 + rng.normal(size=(9, 3)), 1e6 + rng.normal(size=3)
-        words = to_words(values, query, bits)
+        words = to_words(values, query, np.ptp([*values, query], axis=0).max(), bits)
         stored = np.linalg.norm(words.reference - words.query, axis=1) * words.unit
         moved = np.abs(stored - np.linalg.norm(values - query, axis=1)).max()
         assert 0 < moved <= words.rounding <= np.sqrt(3) * words.unit
-        assert words.reference.max() < 2**words.bits <= 2**bits
+        assert words.reference.max() < 2**words.bits <= 2 ** (bits + 1)
 
 
 def test_small_whole_numbers_are_stored_exactly_in_few_bits():
-    words = to_words(GRID + 100, GRID[0] + 100, 12)
+    words = to_words(GRID + 100, GRID[0] + 100, REACH, 12)
     assert (words.bits, words.unit, words.rounding) == (2, 1.0, 0.0)

@@ -1,0 +1,68 @@
+"""Refuse, before anything runs, the circuits that a simulator or device cannot hold or finish."""
+
+from qlof_core.backends.base import Workload
+from qlof_core.backends.coherent.demand import Demand
+from qlof_core.backends.runners.base import Limits, Runner
+from qlof_core.errors import InputError
+from qlof_core.machine import readable_bytes
+from qlof_core.settings import Settings, Stage
+
+MOST_SECONDS = 1800
+_BYTES_PER_AMPLITUDE = 16
+_LEAST_SURVIVAL = 0.1
+# For hardware that publishes no error rate.
+_HOPEFUL_ERROR = 1e-3
+
+
+def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Runner, limits: Limits) -> None:
+    circuit = (
+        f"For {work.rows:,} distinct rows, {work.columns:,} columns and k={work.k:,}, "
+        f"the {stage} stage's coherent circuit has {demand.qubits:,} qubits"
+    )
+    memory = f"would need {_memory(demand.dense_qubits)} of memory to simulate"
+    fix = _fix(stage, runner)
+    if demand.dense_qubits > limits.qubits:
+        raise InputError(f"{circuit} and {memory}. {runner.name} holds {limits.qubits} qubits. {fix}")
+    error = (limits.two_qubit_error or _HOPEFUL_ERROR) if limits.noisy else 0.0
+    if (1 - error) ** demand.two_qubit_gates < _LEAST_SURVIVAL:
+        raise InputError(
+            f"{circuit} and about {demand.two_qubit_gates:,} two-qubit gates. On {runner.name} one in "
+            f"{1 / error:,.0f} fails, so the result would be noise. {fix}"
+        )
+    if demand.seconds > MOST_SECONDS:
+        size = f"{circuit} and {memory}" if demand.dense_qubits else circuit
+        raise InputError(
+            f"{size}. The stage would take about {_duration(demand.seconds)} on {runner.name}, "
+            f"and the limit is {_duration(MOST_SECONDS)}. {fix}"
+        )
+
+
+def _fix(stage: Stage, runner: Runner) -> str:
+    fixes = ["--backend emulator for the same algorithm at any size", "--circuits shallow"]
+    if runner.name != "aer":
+        fixes.append(f"--stage-backend {stage}=aer")
+    if stage != "density":
+        fixes += _narrowing(stage, runner.settings)
+    return f"Give {', '.join(fixes[:-1])}{',' * (len(fixes) > 2)} or {fixes[-1]}."
+
+
+def _narrowing(stage: Stage, settings: Settings) -> list[str]:
+    applies = {
+        "--oracles table": stage == "neighborhood" and settings.oracles == "arithmetic",
+        "--repeats 1": (settings.repeats or 1) > 1,
+        "a smaller --precision": (settings.precision or 3) > 2,
+    }
+    return [fix for fix, helps in applies.items() if helps]
+
+
+def _memory(qubits: int) -> str:
+    if qubits > 64:
+        return f"2^{qubits + 4} bytes"
+    return readable_bytes(_BYTES_PER_AMPLITUDE * 2**qubits)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("years", 3.15e7), ("days", 86400), ("hours", 3600)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds / 60:.0f} minutes"
