@@ -222,6 +222,11 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
             )
 
     def _validated(self, X: ArrayLike, reset: bool) -> Floats:
+        # scikit-learn's checks take an eighth of a small fit, and would pass such an array unchanged.
+        plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+        if reset and plain and not hasattr(self, "feature_names_in_") and np.isfinite(X).all():
+            self.n_features_in_ = np.shape(X)[1]
+            return np.ascontiguousarray(X)
         values = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64, order="C")
         if issparse(values):
             require_memory(24 * math.prod(values.shape), "X as a dense array", "Give it fewer columns.")

@@ -72,7 +72,9 @@ def _backend_lines(record: Record) -> list[str]:
 
 def _worst_caption(record: Record) -> str:
     neighbors = "its neighbors in the baseline" if record.get("baseline") else "its neighbors"
-    return f"The worst rows, numbered from 0, and the columns that set each apart from {neighbors}:"
+    shown, flagged = len(record["result"]["worst"]), record["result"]["anomalies"]
+    rows = f"The {shown} worst of the {flagged:,}" if flagged > shown else "The worst rows"
+    return f"{rows}, numbered from 0, and the columns that set each apart from {neighbors}:"
 
 
 def _worst_table(record: Record) -> list[list[str]]:

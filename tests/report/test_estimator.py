@@ -78,6 +78,12 @@ def test_columns_in_another_order_are_refused():
         QuantumLOF(novelty=True).fit(frame).predict(frame[list("dcba")])
 
 
+def test_fitting_an_array_forgets_an_earlier_data_frames_columns():
+    model = QuantumLOF().fit(pd.DataFrame(cloud(0), columns=list("abcd"))).fit(cloud(0, columns=3))
+    assert model.n_features_in_ == 3
+    assert not hasattr(model, "feature_names_in_")
+
+
 def test_every_parameter_of_scikit_learns_is_accepted_and_sparse_input_too():
     model = QuantumLOF(**LocalOutlierFactor(algorithm="kd_tree", metric="euclidean", n_jobs=1).get_params())
     lof = -model.fit(csr_array(cloud(0))).negative_outlier_factor_

@@ -33,6 +33,10 @@ def test_the_terminal_shows_what_ran_and_why_rows_are_flagged():
         assert line in lines
 
 
+def test_the_terminal_says_when_it_shows_only_some_anomalies():
+    assert "The 10 worst of the 12," in terminal_summary(record_of(scan(np.arange(30.0) ** 3, top=12)))
+
+
 def test_intervals_and_the_check_are_shown():
     findings = with_scores(scan(BASE), [1, 1, 1, 1.6, 4], [1, 1, 1, 1.4, 3], [1, 1, 1, 2, np.inf])
     check = {"rank_correlation": 0.98, "max_abs_error": "inf", "flags_agree": 0.9999, "interval_coverage": 1}
