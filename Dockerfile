@@ -12,8 +12,6 @@ ENV PATH=/opt/qlof/.venv/bin:$PATH \
     DO_NOT_TRACK=1
 
 # Each run gets a new container, so compile the kernels into the image once.
-RUN python -c "import numpy as np; from qlof_core import QuantumLOF; rng = np.random.default_rng(0); \
-[QuantumLOF(backend=name).fit(rng.random(shape)) for name, shape in \
-[('exact', (20000, 3)), ('exact', (5000, 50)), ('emulator', (2000, 3))]]"
+RUN python -m qlof_core.precompile
 
 CMD ["qlof", "--help"]

@@ -44,6 +44,8 @@ def main() -> None:
     group = GROUP_OF_COMMAND.get(options.command)
     install({*(EXTRAS if group == "dev" else options.extra)}, {group} if group else set())
     os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}"
+    if options.command in ("install", "test", "bench"):
+        call(str(BIN / "python"), "-m", "qlof_core.precompile")
     if options.command == "lint":
         for check in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
             call(*check)

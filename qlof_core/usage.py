@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 
 class Usage(BaseModel):
@@ -11,14 +11,14 @@ class Usage(BaseModel):
     # Uses of the paper's steps 1.1 to 1.5, or of their inverse.
     distance_estimations: int = 0
     # Queries by oracle name: O_X, U, V, G, W.
-    oracle_queries: dict[str, int] = {}
+    oracle_queries: dict[str, int] = Field(default_factory=dict)
     # Further tallies. They add up over shards.
-    counts: dict[str, int] = {}
+    counts: dict[str, int] = Field(default_factory=dict)
     # Facts such as the precision used. They must not depend on the shard.
-    details: dict[str, Any] = {}
-    classical_steps: list[str] = []
+    details: dict[str, Any] = Field(default_factory=dict)
+    classical_steps: list[str] = Field(default_factory=list)
     # Repeats are dropped when shards are merged, so a warning must not quote a shard's own tallies.
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
 
     def classical(self, step: str) -> None:
         if step not in self.classical_steps:

@@ -8,14 +8,13 @@ from qlof_core.pipeline.sources import Source, local_copy
 from qlof_core.settings import Settings
 from qlof_core.stages.points import collapse
 from qlof_core.stages.tables import Points
-from qlof_core.tables.load import load_table
+from qlof_core.tables.load import load_table, widen_baseline
 from qlof_core.tables.scaling import Scaling, fit_scaling, swamping_warning
 from qlof_core.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Dataset:
-    location: str
     source: Source
     table: Table
     scaling: Scaling
@@ -42,15 +41,25 @@ class Dataset:
         }
 
 
-def read_dataset(location: str, settings: Settings, baseline: Dataset | None = None) -> Dataset:
-    """New rows take the baseline's columns and scaling."""
+def read_dataset(location: str, settings: Settings) -> Dataset:
+    return _dataset(*_read(location, settings), settings)
+
+
+def read_with_baseline(location: str, baseline_location: str, settings: Settings) -> tuple[Dataset, Dataset]:
+    """The new rows, with the baseline's columns and scaling, and the baseline."""
+    baseline_source, known = _read(baseline_location, settings, is_baseline=True)
+    source, new = _read(location, settings, baseline=known)
+    baseline = _dataset(baseline_source, widen_baseline(known, new), settings)
+    return _dataset(source, new, settings, baseline.scaling), baseline
+
+
+def _read(location: str, settings: Settings, **role: Any) -> tuple[Source, Table]:
     with local_copy(location) as source:
-        table = load_table(
-            source.path, settings, name=source.name, baseline=baseline.table if baseline else None
-        )
-    scaling = baseline.scaling if baseline else fit_scaling(table.values, settings.scale)
+        return source, load_table(source.path, settings, name=source.name, **role)
+
+
+def _dataset(source: Source, table: Table, settings: Settings, scaling: Scaling | None = None) -> Dataset:
+    swamping = None if scaling else swamping_warning(table, settings.scale)
+    scaling = scaling or fit_scaling(table.values, settings.scale)
     points, place = collapse(scaling.apply(table.values), settings.duplicates)
-    swamping = None if baseline else swamping_warning(table, settings.scale)
-    return Dataset(
-        location, source, table, scaling, points, place, (*table.warnings, *filter(None, [swamping]))
-    )
+    return Dataset(source, table, scaling, points, place, (*table.warnings, *filter(None, [swamping])))

@@ -12,7 +12,7 @@ from qlof_core.backends.base import Workload
 from qlof_core.backends.names import is_remote
 from qlof_core.errors import InputError
 from qlof_core.pipeline.compute import run_stage, stored_stage
-from qlof_core.pipeline.datasets import Dataset, read_dataset
+from qlof_core.pipeline.datasets import Dataset, read_dataset, read_with_baseline
 from qlof_core.pipeline.jobs import StageJob, StageResult, method_of
 from qlof_core.pipeline.outputs import check_out
 from qlof_core.pipeline.reruns import OpenRerun
@@ -102,8 +102,11 @@ class Scan:
         if request.out is not None and request.writes_results:
             check_out(request.out, tuple(filter(None, (request.input, request.baseline))))
         workspace.open()
-        baseline = read_dataset(request.baseline, self.settings) if request.baseline else None
-        dataset = read_dataset(request.input, self.settings, baseline)
+        dataset, baseline = (
+            read_with_baseline(request.input, request.baseline, self.settings)
+            if request.baseline
+            else (read_dataset(request.input, self.settings), None)
+        )
         reference = (baseline or dataset).points
         self._warn_of_input(dataset, baseline)
         for rows in filter(None, (baseline, dataset)):

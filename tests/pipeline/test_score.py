@@ -75,3 +75,11 @@ def test_the_baseline_itself_gets_a_warning_and_other_scores_than_a_scan(desk):
     assert "baseline itself" in score(desk).stderr
     assert desk.column() == pytest.approx(lof_by_definition(rows, 20, new_rows=rows), rel=1e-9)
     assert desk.column() != pytest.approx(lof_by_definition(rows, 20), rel=1e-3)
+
+
+def test_a_column_that_never_varied_in_the_baseline_counts(desk):
+    baseline, new = np.c_[cloud(), np.zeros(60)], [[0, 0, 0, 0], [0, 0, 0, 50]]
+    desk.table(baseline, "baseline.csv")
+    desk.table(new, "new.csv")
+    score(desk)
+    assert desk.column() == pytest.approx(lof_by_definition(baseline, 20, new_rows=new), rel=1e-9)
