@@ -190,6 +190,15 @@ class Median(Composite):
             values[place : place + 2] = sorted(values[place : place + 2])
         return sum(value << self.bits * place for place, value in enumerate(values)), record
 
+    # The exchanges are all alike, so the width and the cost need no list of steps.
+    @property
+    def work(self) -> int:
+        return Greater(self.bits).work if self.exchanges else 0
+
+    @property
+    def cost(self) -> Cost:
+        return (Greater(self.bits).cost + SwapIf(self.bits).cost) * len(self.exchanges)
+
     def word(self, words: list[int], place: int) -> list[int]:
         return words[place * self.bits : (place + 1) * self.bits]
 

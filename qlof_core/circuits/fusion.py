@@ -15,7 +15,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveDensityMatrix, SaveStatevector
 
 from qlof_core.circuits.block import Block, Wires
-from qlof_core.circuits.cost import Cost
+from qlof_core.circuits.cost import Cost, bits_for
 from qlof_core.circuits.estimation import Estimation
 from qlof_core.errors import QlofError
 
@@ -28,7 +28,7 @@ class Fused(Block):
 
     def __init__(self, block: Block, matrices: Matrices) -> None:
         self.block, self.matrices = block, matrices
-        self.registers = block.registers
+        self.registers = block.registers | {"index": bits_for(len(matrices))}
 
     @property
     def cost(self) -> Cost:
@@ -88,7 +88,10 @@ def _saved_state(circuit: QuantumCircuit, method: str) -> Matrices:
 
 
 def fuse(literal: Estimation, matrices: Matrices) -> Estimation:
-    """An estimation of the flag's amplitude, given `simulate_once` of its preparation."""
+    """An estimation of the flag's amplitude, given `simulate_once` of its preparation.
+
+    Given one index's matrix alone, it estimates that index and needs no qubits to hold it.
+    """
     states = np.arange(matrices.shape[1])
     about_zero, about_bad = np.where(states == 0, -1, 1), np.where(states >= len(states) // 2, -1, 1)
     power = -(matrices * about_zero) @ (_adjoint(matrices) * about_bad)

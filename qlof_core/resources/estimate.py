@@ -66,7 +66,7 @@ def _assumptions(settings: Settings) -> list[str]:
         precision,
         f"The table has no ties and at most {ASSUMED_ANOMALIES} anomalies.",
         f"A rotation costs {EXTRA_ANGLE_BITS - 1} Toffolis more than the phase bits. Other gates are free.",
-        "A look-up costs a Toffoli per address bit in an ideal QRAM, and two per entry when built from gates.",
+        "A look-up costs a Toffoli per address bit in an ideal QRAM, and two per entry in one of gates.",
         "The classical scan compares all pairs, at one multiply-add per column. Trees are often far faster.",
         f"By time: {classical.TOFFOLIS_PER_SECOND:.0e} Toffolis and "
         f"{classical.MULTIPLY_ADDS_PER_SECOND:.0e} multiply-adds a second, on one processor of each kind.",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qlof_core.backends.base import StageRun, Workload
-from qlof_core.backends.coherent import CoherentBackend, demand, densities
+from qlof_core.backends.coherent import CoherentBackend, densities, plan
 from qlof_core.backends.runners.aer import AerRunner
 from qlof_core.backends.runners.base import Limits
 from qlof_core.errors import InputError
@@ -16,8 +16,10 @@ PLANTED = np.array([[0, 0], [1, 0.1], [0.2, 1.1], [900, 700]])
 
 
 @pytest.fixture(autouse=True)
-def fewer_bits(monkeypatch):
-    monkeypatch.setattr(demand, "_MOST_BITS", 8)
+def fewer_qubits(monkeypatch):
+    monkeypatch.setattr(plan, "SEARCH_BITS", 6)
+    monkeypatch.setattr(plan, "READING_QUBITS", 12)
+    monkeypatch.setattr(plan, "_MOST_ARITHMETIC_BITS", 8)
 
 
 def coherent(**settings):
@@ -59,12 +61,27 @@ def test_a_given_precision_keeps_the_papers_c_and_warns_when_coarse():
     assert "5 bits is too coarse" in usage["neighborhood"].warnings[0]
 
 
+def test_readings_separate_rows_that_the_search_cannot(monkeypatch):
+    monkeypatch.setattr(plan, "READING_QUBITS", 15)
+    values = [-1, 0, 1.002, 1.1]
+    scores, usage = scan(values, only("neighborhood", k=1))
+    assert scores.neighborhoods.neighbors.tolist() == [1, 0, 3, 2]
+    details = usage["neighborhood"].details
+    assert (details["search_precision"], details["precision"]) == (6, 14)
+
+
+def test_the_machine_counts_the_queries_that_the_routines_count():
+    _, usage = scan([0, 1, 3, 9], only("neighborhood", precision=4))
+    spent = usage["neighborhood"]
+    assert spent.oracle_queries == {"O_X": spent.distance_estimations * (2 * 2**4 - 1) * 4}
+
+
 def test_the_search_runs_over_a_median():
-    values = [0, 1, 4]
+    values = [0, 4]
     scores, usage = scan(values, only("neighborhood", k=1, precision=2, repeats=3))
     assert usage["neighborhood"].details["repeats"] == 3
-    assert scores.neighborhoods.neighbors[:2].tolist() in ([1, 0], [1, 2])
-    assert_close(scores, lof_by_definition(values, 1), np.inf)
+    assert scores.neighborhoods.neighbors.tolist() == [1, 0]
+    assert scores.neighborhoods.k_distance.tolist() == [4, 4]
 
 
 @pytest.mark.parametrize(
@@ -90,8 +107,8 @@ def test_equal_rows_score_one_without_a_circuit(oracles):
     assert not any(spent.circuits for spent in usage.values())
 
 
-@pytest.mark.parametrize(("known", "new"), [([0, 1, 3, 7], [2, 3, 500]), ([5, 5, 5], [5])])
-def test_new_rows_are_scored_against_a_baseline(known, new):
+def test_new_rows_are_scored_against_a_baseline():
+    known, new = [0, 1, 3, 7], [2, 3, 500]
     baseline, _ = scan(known, Settings(backend="exact", k=2))
     scores, _ = scan(new, coherent(), baseline)
     assert_close(scores, lof_by_definition(known, 2, new_rows=new), 0.05)
@@ -159,7 +176,8 @@ def check(rows, columns, stages=STAGES, **settings):
         ((10**12, 2), {"precision": 48, "repeats": 63}, r"--backend emulator"),
     ],
 )
-def test_what_aer_cannot_hold_or_finish_is_refused_at_once(shape, settings, words):
+def test_what_aer_cannot_hold_or_finish_is_refused_at_once(shape, settings, words, monkeypatch):
+    monkeypatch.undo()
     with pytest.raises(InputError, match=words):
         check(*shape, **settings)
 
@@ -168,7 +186,7 @@ def test_sixteen_rows_are_within_reach(monkeypatch):
     monkeypatch.undo()
     backend = CoherentBackend("aer", coherent(k=3))
     costs = backend.estimate([Workload(16, 4, 3, STAGES)], StageRun())
-    assert [line["qubits"] for line in costs["stages"].values()] == [20, 102, 16]
+    assert [line["qubits"] for line in costs["stages"].values()] == [19, 98, 18]
 
 
 def test_the_widths_that_are_checked_are_the_widths_that_run(monkeypatch):

@@ -96,7 +96,7 @@ def test_the_literal_anomaly_search_holds_a_divider_and_reads_back():
 
 
 def test_the_text_grows_with_the_phase_bits_and_not_with_the_gates():
-    short, long = (len(export("neighborhood", precision=bits, **COHERENT)[0]) for bits in (6, 12))
+    short, long = (len(export("factor", precision=bits, **COHERENT)[0]) for bits in (4, 8))
     assert long < 4 * short
 
 

@@ -16,10 +16,11 @@ from qlof_core.backends.base import (
     StageRun,
     Workload,
 )
-from qlof_core.backends.coherent.demand import Demand, demand_of, plan_for
+from qlof_core.backends.coherent.demand import Demand, demand_of
 from qlof_core.backends.coherent.densities import measure_means, row_groups
 from qlof_core.backends.coherent.machines import RatioCircuits
 from qlof_core.backends.coherent.neighbors import RowSearch
+from qlof_core.backends.coherent.plan import distance_plan, ratio_plan
 from qlof_core.backends.coherent.refusals import refuse_if_too_large
 from qlof_core.backends.coherent.sampler import Sampler, is_aer
 from qlof_core.backends.emulator import _joined as join_lists
@@ -81,8 +82,10 @@ class CoherentBackend(Backend):
     def search(
         self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
     ) -> NeighborLists:
-        plan = plan_for(len(problem.reference), problem.reference.values.shape[1], self.settings, self._fused)
-        run.usage.details["oracles"] = self.settings.oracles
+        plan = distance_plan(
+            len(problem.reference), problem.reference.values.shape[1], self.settings, self._fused
+        )
+        run.usage.details.update(oracles=self.settings.oracles, search_precision=plan.search_bits)
         run.usage.classical(
             "a rotation's angle is worked out from a difference of two cells when the circuit is built"
             if self.settings.oracles == "table"
@@ -106,7 +109,7 @@ class CoherentBackend(Backend):
 
     def mean_ratio(self, problem: RatioProblem, run: StageRun) -> Means:
         slots = self._check_ties("factor", problem, run)
-        plan = plan_for(len(problem.queries), slots, self.settings, self._fused)
+        plan = ratio_plan(len(problem.queries), slots, self.settings, self._fused)
         run.usage.classical(
             "a rotation's angle is worked out from a ratio of two stored densities when the circuit is built"
         )

@@ -6,28 +6,22 @@ C. So coarse searches first bound the k-distance, and the real search takes a C 
 """
 
 import math
-from dataclasses import replace
 
 from qlof_core.backends.base import NeighborLists, SearchProblem
 from qlof_core.backends.coherent.machines import DistanceCircuits, root_of_padded
+from qlof_core.backends.coherent.plan import CircuitPlan, scouting_plan
 from qlof_core.backends.coherent.sampler import Sampler
+from qlof_core.quantum.costs import DATA_QUERIES
 from qlof_core.quantum.neighbors import distance_scales, find_neighbors
-from qlof_core.quantum.protocol import Plan
 from qlof_core.settings import Settings
 from qlof_core.usage import Usage
 
-_SCOUTING_BITS = 8
 # C's margin over the bound, so that the rows just beyond the k-distance are measured truly as well.
 _MARGIN = 1.25
-# A C that shrank by less came from a well-resolved k-distance, and another search would gain little.
-_WORTH_ANOTHER = 8
+# Another search would gain little once the k-distance is this many times its error, or C hardly shrinks.
+_RESOLVED = 3
+_LEAST_SHRINKING = 0.8
 _SMALLEST_SCALE = 1e-290
-
-
-def scouting_plan(plan: Plan) -> Plan:
-    # A scout that stops early only leaves C wider than it had to be.
-    bits = min(plan.bits, _SCOUTING_BITS)
-    return replace(plan, bits=bits, max_bits=bits, failure=0.01, counting_bits=0)
 
 
 class RowSearch:
@@ -37,31 +31,36 @@ class RowSearch:
         self._settings, self._sampler, self._usage = settings, sampler, sampler.run.usage
         self._scale = float(distance_scales(problem, self._rows)[0])
 
-    def run(self, plan: Plan) -> NeighborLists:
+    def run(self, plan: CircuitPlan) -> NeighborLists:
         if self._settings.precision is None and self._problem.need[self._rows.start]:
             self._narrow(scouting_plan(plan))
-        return self._search(plan, self._usage)[0]
+        found, _, spent = self._search(plan)
+        self._usage.add(spent)
+        return found
 
-    def _narrow(self, plan: Plan) -> None:
-        self._usage.classical("coarse searches bound a row's k-distance, and that bound sets its C")
+    def _narrow(self, plan: CircuitPlan) -> None:
+        self._usage.classical("coarse searches bound a row's k-distance, and C is narrowed to that bound")
         while True:
-            spent, before = Usage(), self._scale
-            found, rounding = self._search(plan, spent)
+            found, rounding, spent = self._search(plan)
             # A scout's work counts, but its verdict on its own precision does not.
-            self._usage.distance_estimations += spent.distance_estimations
-            self._usage.query("O_X", spent.oracle_queries["O_X"])
-            self._usage.count("grover_trials", spent.counts["grover_trials"])
-            self._usage.count("scouting_searches", 1)
+            counts = {"grover_trials": spent.counts["grover_trials"], "scouting_searches": 1}
+            work = spent.model_dump(include={"distance_estimations", "oracle_queries"})
+            self._usage.add(Usage(**work, counts=counts))
 
-            bound = float(found.radius[0]) + before * math.pi / 2**plan.bits + rounding
-            narrowed = max(_MARGIN * bound * root_of_padded(len(self._query)), _SMALLEST_SCALE)
+            before, radius = self._scale, float(found.radius[0])
+            error = before * math.pi / 2**plan.bits + rounding
+            narrowed = max(_MARGIN * (radius + error) * root_of_padded(len(self._query)), _SMALLEST_SCALE)
             self._scale = min(narrowed, before)
-            if self._scale * _WORTH_ANOTHER > before:
+            if radius >= _RESOLVED * error or self._scale > _LEAST_SHRINKING * before:
                 return
 
-    def _search(self, plan: Plan, usage: Usage) -> tuple[NeighborLists, float]:
-        problem, settings = self._problem, self._settings
+    def _search(self, plan: CircuitPlan) -> tuple[NeighborLists, float, Usage]:
+        """The lists, the most by which the QRAM's words move a distance, and what was spent."""
+        problem, settings, spent = self._problem, self._settings, Usage()
         machine = DistanceCircuits(
             problem.reference.values, self._query, self._scale, settings.oracles, plan, self._sampler
         )
-        return find_neighbors(problem, self._rows, machine, plan, settings.seed, usage), machine.rounding
+        found = find_neighbors(problem, self._rows, machine, plan, settings.seed, spent)
+        # The routine prices every estimation at the readings' bits.
+        spent.oracle_queries["O_X"] = machine.preparations * DATA_QUERIES
+        return found, machine.rounding, spent

@@ -9,7 +9,6 @@ from qlof_core.arrays import Ints
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.base import Batch, Runner, derive_seed, shots_by_register
 from qlof_core.circuits.block import Block
-from qlof_core.circuits.estimation import Estimation, estimation
 from qlof_core.circuits.search import measured
 from qlof_core.errors import QlofError
 
@@ -27,18 +26,6 @@ class Sampler:
         # Aer's threads meet after every gate. With gates this small, that only slows a busy machine.
         self.run = replace(run, threads=1) if is_aer(runner) else run
         self._calls = 0
-
-    def estimation(self, preparation: Block, bits: int) -> Estimation:
-        literal = estimation(preparation, bits)
-        if not is_aer(self.runner):
-            return literal
-        from qlof_core.circuits.fusion import fuse, simulate_once
-
-        self.run.usage.classical(
-            "to simulate faster, Aer runs a state preparation's gates once, and the powers of Grover's "
-            "operator are multiplied out from that matrix"
-        )
-        return fuse(literal, simulate_once(preparation))
 
     def sample(
         self,
