@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.arrays import offsets_of, row_of_entry, row_sums
+from qlof_core.arrays import row_of_entry, row_sums
 from qlof_core.backends.base import (
     Backend,
     Means,
@@ -24,10 +24,11 @@ from qlof_core.machine import require_memory
 from qlof_core.quantum.costs import default_plan
 from qlof_core.quantum.protocol import Plan
 from qlof_core.settings import Settings, Stage
-from qlof_core.stages.tables import Candidates
 from qlof_core.usage import Usage
 
 MOST_ROWS = 100_000
+# Every pair of rows is compared in every column, to set the laws.
+MOST_CELLS = MOST_ROWS**2 * 1000
 # Each of a query's hits, of which there are some times k, is sorted into a list of some times k entries.
 MOST_SORTING = MOST_ROWS * 500**2
 # Step 2 keeps this many bits of a row's largest reachability distance.
@@ -75,6 +76,11 @@ class EmulatorBackend(Backend):
                     f"There are {queries:,} distinct new rows, and against {work.rows:,} rows the "
                     f"emulator's limit is {MOST_ROWS**2 // work.rows:,}. {fix}."
                 )
+            if queries * work.rows * work.columns > MOST_CELLS:
+                raise InputError(
+                    f"The table has {work.columns:,} columns, and for {queries:,} distinct rows the "
+                    f"emulator's limit is {MOST_CELLS // (queries * work.rows):,}. {fix}."
+                )
             if queries * k**2 > MOST_SORTING:
                 raise InputError(
                     f"For {queries:,} distinct rows the emulator's limit is "
@@ -88,7 +94,8 @@ class EmulatorBackend(Backend):
         self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
     ) -> NeighborLists:
         from qlof_core.backends.emulation.distances import EmulatedDistances
-        from qlof_core.quantum.neighbors import distance_scales, find_neighbors
+        from qlof_core.quantum.kernels import explaining_the_wait
+        from qlof_core.quantum.neighbors import distance_scales, find_neighbors, join_lists
 
         plan, seed = self._plan(len(problem.reference)), self.settings.seed
         reference, queries, keys = problem.reference.values, problem.queries.values, problem.queries.keys
@@ -104,14 +111,15 @@ class EmulatorBackend(Backend):
         batches, parts = split(rows, len(reference), problem.k, threads), []
         pool = ThreadPoolExecutor(threads)
         try:
-            for lists, usage in pool.map(search_batch, batches):
-                parts.append(lists)
-                run.usage.add(usage)
-                run.progress(len(parts) / len(batches))
+            with explaining_the_wait(run.announce):
+                for lists, usage in pool.map(search_batch, batches):
+                    parts.append(lists)
+                    run.usage.add(usage)
+                    run.progress(len(parts) / len(batches))
         finally:
             pool.shutdown(cancel_futures=True)
         run.usage.classical("true distances set the outcome laws from which measurements are drawn")
-        return _joined(parts)
+        return join_lists(parts)
 
     def review(self, usage: Usage) -> None:
         from qlof_core.quantum.neighbors import review
@@ -154,11 +162,4 @@ class EmulatorBackend(Backend):
         return default_plan(reference_rows, self.settings.precision, self.settings.repeats)
 
 
-def _joined(parts: list[NeighborLists]) -> NeighborLists:
-    def join(tables: list[Any], *names: str) -> list[Any]:
-        offsets = offsets_of(np.concatenate([np.diff(table.offsets) for table in tables]))
-        return [offsets, *(np.concatenate([getattr(table, name) for table in tables]) for name in names)]
-
-    offsets, neighbors, distances, radius = join(parts, "neighbors", "distances", "radius")
-    candidates = Candidates(*join([part.candidates for part in parts], "neighbors", "low", "high"))
-    return NeighborLists(offsets, neighbors, distances, radius, candidates)
+from qlof_core.quantum.neighbors import join_lists as _joined  # noqa: E402, F401

@@ -1,7 +1,9 @@
 """Default plans, and what the routines are expected to spend, from a table's shape alone."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from qlof_core.quantum.codes import RESOLVED_CODE
 from qlof_core.quantum.protocol import Plan
@@ -23,6 +25,15 @@ _FIRST_BITS = 16
 # With more, the square of a resolved amplitude would leave the range of a float.
 _MOST_BITS = 480
 _FAILURE = 1e-4
+
+# Fitted to counted runs. The rows that the lead search leaves marked; the preparations for one hit, in
+# units of sqrt(rows / marked rows); and those for the climb to full range, in units of that range.
+_LEAD_LEAVES = 2
+_PER_NEIGHBOR, _PER_ANOMALY = 2.6, 2.0
+_CLIMB = 4.0
+
+# A number of hits, and the rows that are marked meanwhile.
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -93,36 +104,68 @@ def typical_bits(rows: int, columns: int, k: int) -> int:
 
 def expected_search(rows: int, k: int, plan: Plan) -> SearchCost:
     """Step 1 for ONE query among `rows` distinct rows without ties."""
-    k = min(k, rows - 1)
-    # The k-th nearest row seen so far has rank r at some time with probability k / r, and r - k rows
-    # are marked then.
-    spans = [(1.0, rows - 1.0 - seen) for seen in range(k)] if k < 1000 else [(k, rows - k / 2)]
-    marked = 1
-    while marked < rows - k:
-        beyond = min(math.ceil(marked * 1.1), rows - k)
-        spans.append((k * math.log((k + beyond) / (k + marked)), (marked + beyond - 1) / 2))
-        marked = beyond
-    cost = _search_cost(rows, spans, stops=2, plan=plan)
+    others, lead = rows - 1, lead_of(k)
+    k = min(k, others)
+
+    def filled(rank: float) -> float:
+        return rank * k / others
+
+    def led(rank: float) -> float:
+        # The row of rank r is seen with probability lead / r, unless the filling saw it more often.
+        knee, end = others * lead / k, lead + _LEAD_LEAVES
+        if knee <= end:
+            return filled(rank)
+        return lead * min(rank / end, 1 + math.log(min(max(rank, end), knee) / end)) + max(
+            filled(rank) - lead, 0
+        )
+
+    spans = [(k / 8, others - k * (part + 0.5) / 8) for part in range(8)]
+    if lead:
+        spans += _descent(others, lead, filled, _LEAD_LEAVES)
+    spans += _descent(others, k, led if lead else filled, 0)
+    cost = _search_cost(rows, spans, 2 * patience(plan.failure) + (lead > 0), _PER_NEIGHBOR, plan)
     counting = preparations_per_estimation(plan.counting_bits) * plan.repeats if plan.counting_bits else 0
-    hits = sum(count for count, _ in spans)
-    return SearchCost(cost.trials, cost.estimations + counting + hits * plan.readings)
+    readings = sum(hits for hits, _ in spans) * plan.readings
+    return SearchCost(cost.trials, cost.estimations + counting + readings)
 
 
 def expected_anomaly_search(rows: int, anomalies: int, plan: Plan) -> SearchCost:
     """Step 3.4, without reading out the scores."""
-    return _search_cost(rows, [(1.0, marked) for marked in range(1, anomalies + 1)], stops=1, plan=plan)
+    spans = [(high - low, (low + high + 1) / 2) for low, high in pairwise(_ladder(0, anomalies))]
+    return _search_cost(rows, spans, patience(plan.failure), _PER_ANOMALY, plan)
 
 
-def _search_cost(size: int, spans: list[tuple[float, float]], stops: int, plan: Plan) -> SearchCost:
-    """The cost of some hits at each of several marked counts, and of stopping with nothing marked."""
+def _ladder(first: int, last: int) -> list[int]:
+    """Whole numbers from first to last, a tenth apart."""
+    steps = [first]
+    while steps[-1] < last:
+        steps.append(min(steps[-1] + 1 + steps[-1] // 10, last))
+    return steps
+
+
+def _descent(rows: int, place: int, seen: Callable[[float], float], leaves: int) -> list[Span]:
+    """The hits that bring the entry at some place down, until it leaves only so many rows marked.
+
+    `seen(r)` rows up to rank r are known at the start. The others are found at one common rate, so the
+    entry passes rank r when the unseen rows up to r have decayed to r - place.
+    """
+
+    def decay(marked: float) -> float:
+        return max(math.log(max(place + marked - seen(place + marked), 1e-9) / marked), 0.0)
+
+    return [
+        ((decay(low + 0.5) - decay(high + 0.5)) * (low + high + 1) / 2, (low + high + 1) / 2)
+        for low, high in pairwise(_ladder(leaves, rows - place))
+    ]
+
+
+def _search_cost(
+    size: int, spans: Sequence[Span], stopping_misses: int, per_hit: float, plan: Plan
+) -> SearchCost:
     full = full_range(size)
-    hits = sum(count for count, _ in spans)
-    # The range climbs from 1 to full, and makes up each hit's shrinking, except where it stays at 1.
-    trials = stops * patience(plan.failure) + math.log(full, GROWTH) + hits
-    trials += 2 * sum(count * min(1, 1.5 * (1 - marked / size) ** 2) for count, marked in spans)
-    # A range settles where one trial in three hits. A trial with range L takes L preparations on average.
-    preparations = (stops * patience(plan.failure) + 3) * full
-    preparations += sum(
-        count * min(2.2 * math.sqrt(size / marked), 2 * size / marked - 1) for count, marked in spans
-    )
+    trials, preparations = stopping_misses + math.log(full, GROWTH), (stopping_misses + _CLIMB) * full
+    for hits, marked in spans:
+        # The range settles where one trial in three hits, unless even a range of 1 hits more often.
+        trials += hits * min(3, size / marked + 1 - marked / size)
+        preparations += hits * min(per_hit * math.sqrt(size / marked), 2.5 * size / marked - 1.5)
     return SearchCost(trials, preparations * plan.repeats)

@@ -53,7 +53,7 @@ def measure_factors(
     scores = machine.bounds * positive_amplitude(codes, bits) ** 2
     most_bits = int(bits.max())
     usage.details.update(precision=most_bits, repeats=plan.repeats, readings=plan.readings)
-    if coarse := np.sum((codes < COARSE_CODE) & problem.wanted):
+    if coarse := int(np.sum((codes < COARSE_CODE) & problem.wanted)):
         usage.count("coarse_rows", coarse)
         usage.warn(
             f"A precision of {most_bits} bits reads {coarse:,} scores in steps of several percent or more. "
@@ -65,9 +65,9 @@ def measure_factors(
         flagged = problem.wanted & (scores >= problem.threshold)
         usage.classical("a row is flagged when its read-out score reaches the threshold")
         usage.details["search_failure"] = plan.failure
-        usage.count("search_found_flagged", np.sum(found & flagged))
-        usage.count("search_missed_flagged", np.sum(~found & flagged))
-        usage.count("search_found_unflagged", np.sum(found & ~flagged))
+        usage.count("search_found_flagged", int(np.sum(found & flagged)))
+        usage.count("search_missed_flagged", int(np.sum(~found & flagged)))
+        usage.count("search_found_unflagged", int(np.sum(found & ~flagged)))
     low, high = (machine.bounds * amplitude(codes + step, bits) ** 2 for step in (-1, 1))
     return Means(scores, low, high)
 

@@ -2,16 +2,39 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Callers own all memory. Counting references to it would take longer than a Grover trial.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+class _Notice(event.Listener):
+    given = False
+
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, compilation: event.Event) -> None:
+        if not _Notice.given:
+            _Notice.given = True
+            self._announce("Compiling the emulator for this machine. That takes some seconds, and only once.")
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+def explaining_the_wait(announce: Callable[[str], None]) -> AbstractContextManager[Any]:
+    """A context in which the process's first compilation, if it needs one, is announced."""
+    return event.install_listener("numba:compile", _Notice(announce))
 
 
 def kernel(function: Function) -> Function:
@@ -27,12 +50,12 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**_HELPER_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """A helper that is copied into its callers, which is faster to run and slower to compile."""
-    return njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return njit(**_HELPER_OPTIONS, forceinline=True)(function)
 
 
 @cache

@@ -1,6 +1,7 @@
 """Step 1 on any machine: from a search problem to neighbor lists with bounds, and what they cost."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,18 @@ def find_neighbors(
     return _lists(search, searches, machine)
 
 
+def join_lists(parts: list[NeighborLists]) -> NeighborLists:
+    """The lists of consecutive ranges of queries, as one."""
+
+    def join(tables: list[Any], *names: str) -> list[Any]:
+        offsets = offsets_of(np.concatenate([np.diff(table.offsets) for table in tables]))
+        return [offsets, *(np.concatenate([getattr(table, name) for table in tables]) for name in names)]
+
+    offsets, neighbors, distances, radius = join(parts, "neighbors", "distances", "radius")
+    candidates = Candidates(*join([part.candidates for part in parts], "neighbors", "low", "high"))
+    return NeighborLists(offsets, neighbors, distances, radius, candidates)
+
+
 def review(usage: Usage) -> None:
     """Sum up the tallies of all shards: the median precision, and a warning if it was too coarse."""
     tallies = [name for name in usage.counts if name.startswith(_BITS_TALLY)]
@@ -66,7 +79,7 @@ def review(usage: Usage) -> None:
     usage.details["rows_by_precision"] = {str(key): rows_by_bits[key] for key in used}
     if coarse := usage.counts.get("coarse_rows"):
         fix = (
-            "Give a larger --precision; without the flag, the emulator chooses one for each row."
+            "Give a larger --precision; without the flag, one is chosen from the data."
             if bits < 48
             else "Look for extreme values, such as a stand-in for missing cells."
         )
@@ -90,7 +103,7 @@ def _record(search: NeighborSearch, searches: Ints, plan: Plan, usage: Usage) ->
         usage.query("O_X", estimations * preparations_per_estimation(bits) * DATA_QUERIES)
     usage.count("grover_trials", search.grover.trials)
     usage.count("recollected_after_counting", search.recollected)
-    usage.count("coarse_rows", np.sum(search.shortlist.radius[searches] < COARSE_CODE))
+    usage.count("coarse_rows", int(np.sum(search.shortlist.radius[searches] < COARSE_CODE)))
     usage.count("rows_with_uncollected_ties", search.overflowed.sum())
     for bits, rows in zip(*np.unique(search.bits[searches], return_counts=True), strict=True):
         usage.count(f"{_BITS_TALLY}{bits}", rows)

@@ -1,28 +1,17 @@
 """The emulated machine of step 1. True distances set the parameters of its laws, and never leave it."""
 
-import math
-from functools import cache
-
 import numpy as np
 
 from qlof_core.arrays import Floats, Ints, Keys
 from qlof_core.backends.emulation import mass, trials
-from qlof_core.backends.emulation.outcomes import OFF_PEAK, draw_codes
+from qlof_core.backends.emulation.outcomes import draw_codes, stray_chance
 from qlof_core.backends.emulation.ranking import Words, rank_rows
-from qlof_core.quantum.costs import majority_chance
 from qlof_core.quantum.protocol import Plan
 from qlof_core.quantum.shortlist import widened
 from qlof_core.quantum.streams import Purpose, open_streams
 
-# The rows outside the outer window hold at most this much marked mass. It sets the speed, not the law.
-_OUTER_DOUBT = 1e-2
-
-
-@cache
-def stray_chances(repeats: int) -> Floats:
-    """By level n, the most chance that a median lands 2^n or more steps to one side of the true phase."""
-    singles = (min(OFF_PEAK, 2 / math.pi**2 / (2.0**n - 0.5)) for n in range(mass.LEVELS))
-    return np.array([majority_chance(single, repeats) for single in singles])
+# The rows outside the window hold at most this much marked mass. It sets the speed, not the law.
+_FAR_MASS = 1e-2
 
 
 class EmulatedDistances:
@@ -46,7 +35,9 @@ class EmulatedDistances:
         searches["factor"], searches["steps"] = 1 / scales, 2.0**plan.bits
         searches["index_bits"] = self.size.bit_length()
         rank_rows(np.array(reference.T, order="C"), queries, searches, room)
-        stray = stray_chances(plan.repeats)
+        window = 2.0
+        while (stray := stray_chance(window, plan.repeats)) * self.size > _FAR_MASS:
+            window *= 1.25
         self._state = mass.State(
             reference=reference,
             queries=queries,
@@ -54,8 +45,8 @@ class EmulatedDistances:
             searches=searches,
             left=np.empty((len(queries), 64), dtype=np.int32),
             streams=open_streams(keys, seed, Purpose.DISTANCE_OUTCOMES),
+            window=window,
             stray=stray,
-            outer_level=int(np.argmax(stray * self.size <= _OUTER_DOUBT)),
             repeats=plan.repeats,
         )
 

@@ -1,7 +1,7 @@
 """Bounds on a search's marked *mass*: the sum of the chances that each row is marked.
 
-A row 2^n steps from the threshold is marked, or unmarked, but for a small and known chance. So ranks
-alone bound the mass. To tighten the bounds, rows are evaluated in ever wider windows around the threshold.
+A row some steps from the threshold is marked, or unmarked, but for a small and known chance. So two ranks
+bound the mass. To tighten the bounds, the ranks are cut into ever smaller blocks, down to single rows.
 """
 
 import math
@@ -10,31 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from qlof_core.arrays import Floats, Indices, Keys
-from qlof_core.backends.emulation.outcomes import at_most, phase_of
-from qlof_core.backends.emulation.ranking import Words, first_key, rank_of
+from qlof_core.backends.emulation.outcomes import at_most, bounds_at_most, phase_of
+from qlof_core.backends.emulation.ranking import Words, first_key, rank_of, squares_between
 from qlof_core.quantum.kernels import helper, inlined
 
-# Rows not yet evaluated are cut off once they leave the mass in doubt by less than this many rows.
+# Rows are no longer told apart once the mass is in doubt by less than this many rows.
 CUT_OFF = 1e-12
-# A window at level n holds the rows within 2^n steps of the threshold.
-LEVELS = 500
-NO_LEVEL = -1
 
-_RANKS = np.dtype([("start", np.int32), ("stop", np.int32)], align=True)
 SEARCH = np.dtype(
     [
-        # Bounds on the mass and on its Grover angle, and whether they and the windows are up to date.
+        # Bounds on the mass and on its Grover angle.
         *((name, np.float64) for name in ("low", "high", "low_angle", "high_angle")),
-        ("bounded", np.bool_),
-        ("located", np.bool_),
-        # `outer` holds all rows in real doubt; `inner`, at `level`, the rows evaluated so far.
-        ("outer", _RANKS),
-        ("inner", _RANKS),
-        ("level", np.int32),
-        ("inner_mass", np.float64),
+        # Whether those bounds, the window and the sum over blocks are up to date.
+        *((name, np.bool_) for name in ("bounded", "located", "summed")),
+        # The ranks of the window: the rows near the threshold.
+        *((name, np.int64) for name in ("start", "stop")),
+        # The sum over blocks: its lower bound, its doubt, and the most doubt of one block.
+        *((name, np.float64) for name in ("sum", "doubt", "tolerance")),
         *((name, np.float64) for name in ("factor", "steps")),
-        *((name, np.int64) for name in ("threshold", "least")),
-        *((name, np.int32) for name in ("shift", "index_bits", "left_out", "last_hit")),
+        *((name, np.int64) for name in ("threshold", "least", "shift", "index_bits", "left_out", "last_hit")),
     ],
     align=True,
 )
@@ -50,9 +44,9 @@ class State(NamedTuple):
     # The ranks of the rows left out, in falling order: a new one is lower than most.
     left: Indices
     streams: Keys
-    # By level: the most chance that a row outside the window lands on the threshold's other side.
-    stray: Floats
-    outer_level: int
+    # The window reaches this many steps to each side. Beyond, a row changes sides with at most `stray`.
+    window: float
+    stray: float
     repeats: int
 
 
@@ -72,7 +66,7 @@ def row_at(state: State, line: int, rank: int) -> int:
 @inlined
 def left_from(state: State, line: int, rank: int) -> int:
     """How many rows of this rank or a higher one are left out."""
-    left, base, length = state.left[line], 0, np.int64(state.searches[line]["left_out"])
+    left, base, length = state.left[line], 0, state.searches[line]["left_out"]
     while length > 1:
         half = length >> 1
         base += half * (left[base + half - 1] >= rank)
@@ -94,62 +88,88 @@ def chance_at(state: State, line: int, rank: int) -> float:
     return at_most(search["threshold"], phase, search["steps"], state.repeats)
 
 
-@helper
-def _window(search: np.void, keys: Words, level: int, guess: int) -> tuple[int, int]:
-    threshold, steps, width = search["threshold"], search["steps"], math.ldexp(1.0, level)
-    if threshold >= steps / 2:
-        return len(keys), len(keys)
-    near, far = max((threshold + 1 - width) / steps, 0.0), min((threshold + width) / steps, 0.5)
-    start = rank_of(keys, first_key(search, math.sin(math.pi * near) ** 2 * (1 - 1e-14), 0), guess)
-    return start, rank_of(keys, first_key(search, math.sin(math.pi * far) ** 2 * (1 + 1e-14), 1), start)
-
-
 @inlined
-def _split(state: State, line: int, window: np.void) -> tuple[int, int, int]:
-    """How many rows that are not left out lie before, in and after a window."""
-    rows, start, stop = len(state.reference), window["start"], window["stop"]
-    everywhere = rows - state.searches[line]["left_out"]
-    from_start = rows - start - left_from(state, line, start)
-    after = rows - stop - left_from(state, line, stop)
-    return everywhere - from_start, from_start - after, after
+def _locate(state: State, line: int) -> None:
+    search, keys = state.searches[line], state.keys[line]
+    threshold, steps = search["threshold"], search["steps"]
+    search["located"], search["summed"] = True, False
+    if threshold >= steps / 2:
+        search["start"] = search["stop"] = len(keys)
+        return
+    near, far = max((threshold + 1 - state.window) / steps, 0.0), min((threshold + state.window) / steps, 0.5)
+    first = first_key(search, math.sin(math.pi * near) ** 2 * (1 - 1e-14), 0)
+    last = first_key(search, math.sin(math.pi * far) ** 2 * (1 + 1e-14), 1)
+    # The threshold has most often moved to the code of the next row left out.
+    passed = left_from(state, line, search["start"])
+    start = rank_of(keys, first, state.left[line, passed] if passed < search["left_out"] else search["start"])
+    search["start"], search["stop"] = start, rank_of(keys, last, start)
 
 
 @helper
 def bound(state: State, line: int) -> None:
-    search, outer = state.searches[line], state.searches[line]["outer"]
+    search, rows = state.searches[line], len(state.reference)
     if not search["located"]:
-        # The threshold has most often moved to the code of the next row left out.
-        passed = left_from(state, line, outer["start"])
-        guess = state.left[line, passed] if passed < search["left_out"] else outer["start"]
-        outer["start"], outer["stop"] = _window(search, state.keys[line], state.outer_level, np.int64(guess))
-        search["level"], search["located"] = NO_LEVEL, True
-    before, inside, after = _split(state, line, outer)
-    stray = state.stray[state.outer_level]
-    low, high = before * (1 - stray), before + inside + after * stray
-    if search["level"] != NO_LEVEL:
-        before, inside, after = _split(state, line, search["inner"])
-        stray, mass = state.stray[search["level"]], max(search["inner_mass"], 0.0) if inside else 0.0
-        low, high = max(low, before * (1 - stray) + mass), min(high, before + mass + after * stray)
-    search["low"], search["high"], search["bounded"] = min(low, high), high, True
-    search["low_angle"] = phase_of(search["low"] / len(state.reference), math.pi)
-    search["high_angle"] = phase_of(search["high"] / len(state.reference), math.pi)
+        _locate(state, line)
+    before = search["start"] - search["left_out"] + left_from(state, line, search["start"])
+    after = rows - search["stop"] - left_from(state, line, search["stop"])
+    low, high = before * (1 - state.stray), rows - search["left_out"] - after + after * state.stray
+    if search["summed"]:
+        high = max(min(high, search["sum"] + search["doubt"]), 0.0)
+        low = min(max(low, search["sum"]), high)
+    search["low"], search["high"], search["bounded"] = low, high, True
+    search["low_angle"], search["high_angle"] = phase_of(low / rows, math.pi), phase_of(high / rows, math.pi)
+
+
+@helper
+def next_block(
+    state: State, line: int, start: int, width: int, tolerance: float
+) -> tuple[int, int, float, float]:
+    """A block of up to `width` ranks whose mass is in doubt by at most the tolerance.
+
+    Returns its end, its rows that are not left out, and bounds on the chance of each.
+    """
+    search, keys = state.searches[line], state.keys[line]
+    edge = (
+        search["start"]
+        if start < search["start"]
+        else search["stop"]
+        if start < search["stop"]
+        else len(keys)
+    )
+    at_edge = start == 0 or start == search["start"] or start == search["stop"]
+    stop, left = edge if at_edge else min(start + width, edge), left_from(state, line, start)
+    while True:
+        count = stop - start - left + left_from(state, line, stop)
+        if count == 0:
+            return stop, 0, 0.0, 0.0
+        if stop - start == 1:
+            chance = chance_at(state, line, start)
+            return stop, 1, chance, chance
+        near, far = squares_between(search, keys[start], keys[stop - 1])
+        steps = search["steps"]
+        low, high = bounds_at_most(
+            search["threshold"], phase_of(near, steps), phase_of(far, steps), steps, state.repeats
+        )
+        if count * (high - low) <= tolerance:
+            return stop, count, low, high
+        stop = (start + stop) >> 1
 
 
 @helper
 def tighten(state: State, line: int) -> bool:
-    """Evaluate the next wider window, unless the mass is known to within the cut-off."""
-    search, inner = state.searches[line], state.searches[line]["inner"]
-    if search["high"] - search["low"] <= CUT_OFF or search["level"] == LEVELS - 1:
+    """Sum the mass over smaller blocks, unless it is known to within the cut-off."""
+    search = state.searches[line]
+    doubt = min(search["high"] - search["low"], search["doubt"] if search["summed"] else math.inf)
+    if doubt <= CUT_OFF:
         return False
-    level, guess = np.int64(search["level"] + 1), np.int64(search["outer"]["start"])
-    start, stop = _window(search, state.keys[line], level, guess)
-    if level == 0:
-        inner["start"], inner["stop"], search["inner_mass"] = start, start, 0.0
-    for first, last in ((start, np.int64(inner["start"])), (np.int64(inner["stop"]), stop)):
-        for rank in range(first, last):
-            if not is_left_out(state, line, rank):
-                search["inner_mass"] += chance_at(state, line, rank)
-    inner["start"], inner["stop"], search["level"] = start, stop, level
+    search["tolerance"] = min(doubt, search["tolerance"] if search["summed"] else math.inf) / 16
+    search["sum"], search["doubt"], search["summed"] = 0.0, 0.0, True
+    start = width = 0
+    while start < len(state.reference):
+        stop, count, low, high = next_block(state, line, start, width, search["tolerance"])
+        search["sum"] += count * low
+        search["doubt"] += count * (high - low)
+        start, width = stop, 2 * (stop - start)
     bound(state, line)
     return True
 
@@ -157,13 +177,12 @@ def tighten(state: State, line: int) -> bool:
 @inlined
 def leave_out(state: State, line: int, row: int) -> None:
     search, left = state.searches[line], state.left[line]
-    rank = np.int64(search["last_hit"])
+    rank = search["last_hit"]
     if row_at(state, line, rank) != row:
         rank = rank_of(state.keys[line], first_key(search, square_of(state, line, row), 0) | row, 0)
-    evaluated = search["located"] and search["level"] != NO_LEVEL
-    if evaluated and search["inner"]["start"] <= rank < search["inner"]["stop"]:
-        search["inner_mass"] -= chance_at(state, line, rank)
-    place = np.int64(search["left_out"])
+    if search["located"] and search["summed"]:
+        search["sum"] -= chance_at(state, line, rank)
+    place = search["left_out"]
     while place > 0 and left[place - 1] < rank:
         left[place] = left[place - 1]
         place -= 1

@@ -84,6 +84,32 @@ def at_most(code: int, phase: float, steps: float, repeats: int) -> float:
 
 
 @helper
+def bounds_at_most(code: int, near: float, far: float, steps: float, repeats: int) -> tuple[float, float]:
+    """Bounds on `at_most` over all phases from `near` to `far`."""
+    if code >= steps / 2:
+        return 1.0, 1.0
+    low, high = 1 - _stray(code + 1 - far), _stray(near - code)
+    if far - near < 0.25:
+        ends = at_most(code, near, steps, 1), at_most(code, far, steps, 1)
+        # The law is a trigonometric polynomial, so Bernstein's inequality bounds how far it sags.
+        sag = (math.pi / 2 * (far - near)) ** 2
+        low, high = max(low, min(ends) - sag), min(high, max(ends) + sag)
+    return majority(low, repeats), majority(high, repeats)
+
+
+@inlined
+def _stray(steps_off: float) -> float:
+    """The most chance that one estimate lands this many steps, or more, to one side of the true phase."""
+    return 1.0 if steps_off < 0.75 else min(OFF_PEAK, 2 / math.pi**2 / (steps_off - 0.5))
+
+
+@kernel
+def stray_chance(steps_off: float, repeats: int) -> float:
+    """The same for a median."""
+    return majority(_stray(steps_off), repeats)
+
+
+@helper
 def draw_code(chance: float, phase: float, steps: float, repeats: int, off_peak: float) -> int:
     """The least code whose `at_most` exceeds a uniform `chance`. `off_peak` is the majority of OFF_PEAK."""
     top = int(min(steps / 2, LARGEST_CODE))

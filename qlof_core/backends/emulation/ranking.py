@@ -34,6 +34,14 @@ def first_key(search: np.void, square: float, buckets_above: int) -> int:
 
 
 @inlined
+def squares_between(search: np.void, first: int, last: int) -> tuple[float, float]:
+    """Bounds on the squared amplitudes of the rows from one key to another."""
+    near, far = np.int64(first) >> search["index_bits"], (np.int64(last) >> search["index_bits"]) + 1
+    low = np.int64(search["least"] + (near << search["shift"]) if near else 0)
+    return low.view(np.float64), np.int64(search["least"] + (far << search["shift"])).view(np.float64)
+
+
+@inlined
 def rank_of(keys: Words, key: int, guess: int) -> int:
     """How many of a search's keys are below `key`. It gallops from a guess."""
     low, high, stride = -1, len(keys), 1

@@ -13,6 +13,7 @@ from qlof_core.backends.emulation.mass import (
     chance_at,
     is_left_out,
     leave_out,
+    next_block,
     row_at,
     square_of,
     tighten,
@@ -21,6 +22,8 @@ from qlof_core.backends.emulation.outcomes import OFF_PEAK, draw_code
 from qlof_core.quantum.kernels import helper, inlined, kernel
 from qlof_core.quantum.protocol import NOTHING
 from qlof_core.quantum.streams import uniform
+
+_QUICK_TRIES = 64
 
 
 @inlined
@@ -37,9 +40,9 @@ def _hits(state: State, line: int, rounds: int) -> bool:
 @inlined
 def _pick(state: State, line: int) -> int:
     """A rank in proportion to its chance of being marked, by rejection."""
-    rows, outer = len(state.reference), state.searches[line]["outer"]
-    near, stray = outer["stop"], state.stray[state.outer_level]
-    for _ in range(16 * (near + 1)):
+    rows, search = len(state.reference), state.searches[line]
+    near, stray = search["stop"], state.stray
+    for _ in range(_QUICK_TRIES if near < _QUICK_TRIES * search["high"] else 0):
         place = uniform(state.streams, line) * (near + (rows - near) * stray)
         draw = uniform(state.streams, line)
         if place >= near:
@@ -47,20 +50,33 @@ def _pick(state: State, line: int) -> int:
         rank = min(int(place), rows - 1)
         if is_left_out(state, line, rank):
             continue
-        if (rank < outer["start"] and draw < 1 - stray) or draw < chance_at(state, line, rank):
+        if (rank < search["start"] and draw < 1 - stray) or draw < chance_at(state, line, rank):
             return rank
-    return _pick_in_one_pass(state, line)
+    return _pick_by_blocks(state, line)
 
 
 @helper
-def _pick_in_one_pass(state: State, line: int) -> int:
-    picked, total = NOTHING, 0.0
-    for rank in range(len(state.reference)):
-        chance = 0.0 if is_left_out(state, line, rank) else chance_at(state, line, rank)
-        total += chance
-        if uniform(state.streams, line) * total < chance:
-            picked = rank
-    return picked
+def _pick_by_blocks(state: State, line: int) -> int:
+    """Rejection under the blocks' upper bounds, for when few of the near rows are marked."""
+    tolerance = state.searches[line]["high"]
+    while True:
+        tolerance /= 8
+        start = width = first = length = 0
+        total = ceiling = 0.0
+        while start < len(state.reference):
+            stop, count, _, high = next_block(state, line, start, width, tolerance)
+            total += count * high
+            if uniform(state.streams, line) * total < count * high:
+                first, length, ceiling = start, stop - start, high
+            start, width = stop, 2 * (stop - start)
+        if total == 0:
+            return NOTHING
+        while True:
+            rank = first + int(uniform(state.streams, line) * length)
+            if not is_left_out(state, line, rank):
+                break
+        if uniform(state.streams, line) * ceiling < chance_at(state, line, rank):
+            return rank
 
 
 @kernel

@@ -1,0 +1,120 @@
+"""The routines, on a machine that shares no code with the emulator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from qlof_core.backends.emulation.distances import EmulatedDistances
+from qlof_core.errors import QlofError
+from qlof_core.quantum import costs
+from qlof_core.quantum.grover import GroverSearch
+from qlof_core.quantum.neighbors import distance_scales, find_neighbors
+from qlof_core.quantum.protocol import NOTHING
+from qlof_core.stages.neighborhood import search_problem
+from qlof_core.stages.points import collapse
+from qlof_core.usage import Usage
+from tests.quantum.plain import PlainDistances
+
+ROWS, K = 40, 4
+POINTS = collapse(np.random.default_rng(0).random((ROWS, 2)), "cap")[0]
+PROBLEM = search_problem(POINTS, POINTS, K)
+SCALES = distance_scales(PROBLEM, range(ROWS))
+DISTANCES = cdist(POINTS.values, POINTS.values)
+PLAN = costs.default_plan(ROWS, precision=9, repeats=3)
+
+
+def plain(distances=DISTANCES, plan=PLAN, kind=PlainDistances):
+    return kind(distances / SCALES[:, None], SCALES, plan)
+
+
+def search(machine, plan=PLAN, seed=0):
+    usage = Usage()
+    return find_neighbors(PROBLEM, range(ROWS), machine, plan, seed, usage), usage
+
+
+def assert_brackets(lists, distances):
+    candidates = lists.candidates
+    for row in range(ROWS):
+        part = slice(*candidates.offsets[row : row + 2])
+        listed = candidates.neighbors[part]
+        assert set(np.argsort(distances[row])[1 : K + 1]) <= set(listed)
+        assert (candidates.low[part] <= distances[row, listed]).all()
+        assert (distances[row, listed] <= candidates.high[part]).all()
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_every_true_neighbor_is_found_and_bracketed(repeats):
+    plan = replace(PLAN, repeats=repeats)
+    assert_brackets(search(plain(plan=plan), plan)[0], DISTANCES)
+
+
+def test_the_routines_learn_distances_from_the_machine_alone():
+    other = np.random.default_rng(1).random((ROWS, 2)) * 0.9
+    assert_brackets(search(plain(cdist(other, other)))[0], cdist(other, other))
+
+
+def test_the_record_counts_what_the_machine_did():
+    machine = plain()
+    usage = search(machine)[1]
+    assert usage.distance_estimations == machine.estimations
+    assert usage.counts["grover_trials"] == machine.trials
+    assert usage.oracle_queries == {"O_X": machine.estimations * (2**10 - 1) * 4}
+
+
+def test_the_emulator_spends_what_the_plain_machine_spends():
+    def emulated(seed):
+        room = np.empty((ROWS, ROWS), np.uint32)
+        return EmulatedDistances(POINTS.values, POINTS.values, SCALES, POINTS.keys, PLAN, seed, room)
+
+    machine, spent = plain(), []
+    for seed in range(20):
+        machine.left_out[:] = False
+        spent.append([search(one, seed=seed)[1].distance_estimations for one in (machine, emulated(seed))])
+    differences = np.diff(spent, axis=1)
+    assert abs(differences.mean()) < 4 * differences.std() / np.sqrt(len(spent))
+    assert abs(differences.mean()) < 0.02 * np.mean(spent)
+
+
+def test_a_search_with_nothing_marked_stops_after_its_misses_at_full_range():
+    class Empty:
+        size = 10_000
+
+        def __init__(self):
+            self.rounds = []
+
+        def trial(self, searches, rounds):
+            self.rounds.append(rounds)
+            return np.full(len(searches), NOTHING)
+
+    machine, streams = Empty(), np.random.default_rng(0).integers(2**64, size=500, dtype=np.uint64)
+    GroverSearch(machine, streams).run(np.arange(500), take=None, patience=23)
+    # The range grows by a fifth from 1 to 100 in 26 trials.
+    assert len(machine.rounds) == 26 + 23
+    assert set(np.concatenate(machine.rounds[26:])) == set(range(100))
+
+
+def test_counting_notices_neighbors_that_an_impatient_search_left():
+    def missing(counting_bits):
+        plan = replace(PLAN, failure=0.7, counting_bits=counting_bits)
+        lists, usage = search(plain(plan=plan), plan)
+        nearest = np.argsort(DISTANCES, axis=1)[:, 1 : K + 1]
+        lost = [
+            set(nearest[row]) - set(lists.neighbors[slice(*lists.offsets[row : row + 2])])
+            for row in range(ROWS)
+        ]
+        return sum(map(len, lost)), usage.counts["recollected_after_counting"]
+
+    (without, _), (with_counting, recollected) = missing(0), missing(6)
+    assert recollected > 0
+    assert with_counting < without
+
+
+def test_a_machine_that_never_finds_a_row_is_reported():
+    class Broken(PlainDistances):
+        def trial(self, searches, rounds):
+            return np.full(len(searches), NOTHING)
+
+    with pytest.raises(QlofError, match="did not find 4 rows"):
+        search(plain(kind=Broken))
