@@ -1,74 +1,66 @@
-"""Scans as a user starts them, and the tables that the device tests scan."""
+"""Scans and single rounds on a stand-in."""
 
 import json
 import subprocess
 import sys
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 
-from qlof_cli.main import main
+from qlof_core.backends.base import StageRun
+from qlof_core.backends.runners.base import Batch
+from qlof_core.backends.runners.registry import make_runner
+from qlof_core.settings import Settings
+from qlof_core.store.files import open_files
+from tests.commands import ROOT
+from tests.definition import lof_by_definition
 
 # No two distances from one row are near each other, so measuring cannot change a neighborhood at k=2.
 SMALL = [[0, 0], [1, 0.2], [3, 1], [7, 0], [20, 6]]
-# Runs the command with the stand-ins' short pauses.
-_CHILD = (
+# The command, with the stand-ins' short pauses.
+_QUICK_QLOF = (
     "import sys; from qlof_cli.main import main; from tests.devices.stand_ins.server import PACE, QUICK_PACE;"
     "vars(PACE).update(QUICK_PACE); sys.exit(main(sys.argv[1:]))"
 )
 
 
-@dataclass
-class Scanner:
-    folder: Path
-    capsys: object
-    said: str = ""
+def scan(desk, vendor, *flags, budget=None, status=0):
+    budget = vendor.budget if budget is None else budget
+    return desk.scan(desk.table(SMALL), "-k", 2, *budget, *flags, backend=vendor.backend, status=status)
 
-    @property
-    def store(self):
-        return self.folder / "store"
 
-    def table(self, rows, name="table.csv"):
-        rows = np.asarray(rows, dtype=float).reshape(len(rows), -1)
-        header = ",".join(f"x{column}" for column in range(rows.shape[1]))
-        np.savetxt(self.folder / name, rows, fmt="%.17g", delimiter=",", header=header, comments="")
-        return str(self.folder / name)
+def start_scan(desk, vendor):
+    words = ["scan", desk.folder / desk.table(SMALL), "-k", "2", "--backend", vendor.backend, *vendor.budget]
+    command = [sys.executable, "-c", _QUICK_QLOF, *words, "--out", desk.out, "--direct"]
+    return subprocess.Popen(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
-    def words(self, backend, *flags, rows=SMALL, k=2, out="out"):
-        if rows is not SMALL or not (self.folder / "table.csv").exists():
-            self.table(rows)
-        return [
-            *("scan", str(self.folder / "table.csv"), "--backend", backend, "-k", str(k), "--direct"),
-            *("--store", str(self.store), "--out", str(self.folder / out), *map(str, flags)),
-        ]
 
-    def scan(self, backend, *flags, **table):
-        return self.command(*self.words(backend, *flags, **table))
+def assert_scores_are_right(desk):
+    truth = lof_by_definition(SMALL, 2)
+    np.testing.assert_allclose(desk.column(), truth, rtol=0.06)
+    assert np.all((desk.column("lof_low") <= truth) & (truth <= desk.column("lof_high")))
 
-    def command(self, *words):
-        """The exit status. All that was printed is in `said`."""
-        status = main([str(word) for word in words])
-        self.said = "".join(self.capsys.readouterr())
-        return status
 
-    def start(self, backend, *flags, **table):
-        words = [sys.executable, "-c", _CHILD, *self.words(backend, *flags, **table)]
-        root = Path(__file__).parents[2]
-        return subprocess.Popen(words, cwd=root, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+def listed_jobs(desk):
+    return json.loads(desk.qlof("jobs", "--json").stdout)
 
-    def scores(self, column="lof", out="out"):
-        return pq.read_table(self.folder / out / "scores.parquet")[column].to_numpy()
 
-    def record(self):
-        return json.loads((self.folder / "out" / "run.json").read_text())
+def flips(ones, shots=100):
+    """Circuits that read 1 in every shot where `ones` is true, and 0 elsewhere."""
+    circuit = QuantumCircuit(1, 1)
+    circuit.ry(Parameter("angle"), 0)
+    circuit.measure(0, 0)
+    return Batch(circuit, shots, np.pi * np.array(ones, dtype=float)[:, None])
 
-    def jobs(self):
-        assert self.command("jobs", "--json", "--store", self.store) == 0
-        return json.loads(self.said)
 
-    def written(self):
-        """Every byte that the scans have left."""
-        folders = (self.store, self.folder / "out")
-        return b"".join(path.read_bytes() for top in folders for path in top.rglob("*") if path.is_file())
+def run_round(desk, backend, *batches, attempt="one", store=None, credentials=None, **settings):
+    """One call of a new runner, as a new process would make it. Returns the counts and the run."""
+    run = StageRun(
+        files=open_files(store or str(desk.store)), attempt=attempt, scan="s", credentials=credentials
+    )
+    runner = make_runner(backend, Settings(**{"max_shots": 10**9} | settings))
+    return runner.run(batches or [flips([0, 1, 1])], run), run
+
+
+FLIPPED = [[{0: 100}, {1: 100}, {1: 100}]]

@@ -24,6 +24,7 @@ _GATES = [*_ONE_QUBIT_GATES, "cx", "cz", "cp", "swap", "ccx", "cswap"]
 class AerRunner(Runner):
     seeded = True
     most_circuits = 1_000_000
+    highest_power = 16
 
     def describe(self) -> str:
         return "the Aer simulator, without noise"

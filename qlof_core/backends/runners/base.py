@@ -99,6 +99,8 @@ class Runner(ABC):
     seeded = False
     # The most small circuits that one scan may ask for: beyond it a scan would take hours.
     most_circuits = 100_000
+    # The most Grover rounds in a shallow circuit. Twice as many halve the error and double the gates.
+    highest_power = 8
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name

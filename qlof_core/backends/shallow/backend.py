@@ -20,7 +20,7 @@ from qlof_core.backends.base import (
 from qlof_core.backends.runners.registry import make_runner
 from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
-from qlof_core.backends.shallow.plan import allowance, check_reach, is_device, plan, total_quote
+from qlof_core.backends.shallow.plan import allowance, check_reach, check_width, is_device, plan, total_quote
 from qlof_core.backends.shallow.search import PairSearch
 from qlof_core.settings import Settings, Stage
 from qlof_core.stages.tables import Entries
@@ -69,13 +69,17 @@ class ShallowBackend(Backend):
             if is_device(self.meter, run)
             else "The number of closer looks at pairs of rows depends on the data; this assumes 2k per row."
         )
+        notes = [note]
+        if is_device(self.meter, run) and not self.runner.paid:
+            notes.append("The simulation is free. Jobs and device time are what the real device would take.")
         total = largest | asdict(total_quote(stages))
-        return {"backend": self.name, "stages": lines, "total": total, "notes": [note]}
+        return {"backend": self.name, "stages": lines, "total": total, "notes": notes}
 
     def search(
         self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
     ) -> NeighborLists:
         run.usage.classical("the column ranges set the scale of the first measurement of each pair")
+        run.usage.classical("pairs of rows with the same column differences share their circuits")
         run.usage.classical("measured bounds pick the pairs for a closer look, and set its scale")
         run.usage.classical("the k smallest of the measured distances are picked by sorting")
         search = PairSearch(problem, self.meter, self._row_by_row(run), run)
@@ -124,7 +128,10 @@ class ShallowBackend(Backend):
         run.usage.classical("a row's terms are scaled by the next power of two above the largest")
         lengths, row = np.diff(entries.offsets), row_of_entry(entries.offsets)
         # Never narrower than planned: a narrower circuit bears more powers, which the quote left out.
-        size = max(lengths[wanted].max(), min(self.settings.k, len(problem.weights)))
+        size = max(int(lengths[wanted].max()), min(self.settings.k, len(problem.weights)))
+        check_width(
+            self.meter, size, f"a neighborhood of {size:,} rows, ties included", "give a smaller -k", run
+        )
         used = wanted[row]
         place = (np.cumsum(wanted)[row] - 1)[used], (np.arange(len(row)) - entries.offsets[row])[used]
         weights, terms = np.zeros((2, np.count_nonzero(wanted), size))

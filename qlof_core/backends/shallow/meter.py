@@ -13,7 +13,7 @@ from qlof_core.backends.runners.base import Batch, Counts, Load, Runner, derive_
 from qlof_core.backends.shallow.fit import Bounded, Response, fit_amplitudes, fit_response
 from qlof_core.circuits.shallow import index_qubits, template, template_values
 
-_POWERS = (0, 1, 2, 4, 8)
+_POWERS = (1, 2, 4, 8, 16)
 _SURVEY_POWERS = 3
 _NOISELESS_SHOTS = 256
 _NOISY_SHOTS = 512
@@ -127,12 +127,12 @@ class Meter:
         return self.runner.limits(run).noisy and not self.runner.settings.uncorrected
 
     def _powers(self, width: int, run: StageRun) -> list[int]:
-        if not self.runner.limits(run).noisy:
-            return list(_POWERS)
-        return [
-            0,
-            *takewhile(lambda power: self.survival(width, power, run) >= _BEARABLE_SURVIVAL, _POWERS[1:]),
-        ]
+        def is_bearable(power: int) -> bool:
+            if power > self.runner.highest_power:
+                return False
+            return self.survival(width, power, run) >= _BEARABLE_SURVIVAL
+
+        return [0, *takewhile(is_bearable, _POWERS)]
 
     def _template(self, width: int, power: int) -> QuantumCircuit:
         if (width, power) not in self._templates:

@@ -45,35 +45,37 @@ def allowance(meter: Meter, queries: int, k: int, run: StageRun) -> Allowance:
 
 def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
     runner, circuits = meter.runner, 0.0
-    limits = runner.limits(run)
     for stage, work, entries, lines in _vectors(workloads):
-        width = index_qubits(entries)
-        cause, fix = (
-            (f"{entries:,} columns", "choose fewer with --columns")
-            if stage == "neighborhood"
-            else (f"k={work.k:,}", "give a smaller -k")
-        )
-        if entries > _MOST_ENTRIES:
-            raise InputError(
-                f"A shallow circuit holds at most {_MOST_ENTRIES:,} numbers, too few for {cause}. "
-                f"{_ELSEWHERE}, or {fix}."
-            )
-        if width + 1 > limits.qubits:
-            raise InputError(
-                f"The {stage} stage needs {width + 1} qubits for {cause}, and {runner.name} has "
-                f"{limits.qubits}. Use a larger device, or {fix}."
-            )
-        if limits.noisy and (survival := meter.survival(width, 0, run)) < _LEAST_SURVIVAL:
-            raise InputError(
-                f"With {cause}, only {survival:.1%} of the shots on {runner.name} would be free of gate "
-                f"errors, so the result would be noise. Use a quieter device or --backend aer, or {fix}."
-            )
-        circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2**width / _SMALL_ENTRIES)
+        if stage == "neighborhood":
+            check_width(meter, entries, f"{entries:,} columns", "choose fewer with --columns", run)
+        else:
+            check_width(meter, entries, f"k={work.k:,}", "give a smaller -k", run)
+        circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2 ** index_qubits(entries) / _SMALL_ENTRIES)
     if circuits > runner.most_circuits:
         rows = max(work.rows + (work.new_rows or 0) for work in workloads)
         raise InputError(
             f"{rows:,} distinct rows would take the work of about {circuits:,.0f} shallow circuits, and the "
             f"limit on {runner.name} is {runner.most_circuits:,}. {_ELSEWHERE}, or scan fewer rows."
+        )
+
+
+def check_width(meter: Meter, entries: int, cause: str, fix: str, run: StageRun) -> None:
+    """Refuse vectors of so many entries when the runner cannot hold their circuits."""
+    name, limits, width = meter.runner.name, meter.runner.limits(run), index_qubits(entries)
+    if entries > _MOST_ENTRIES:
+        raise InputError(
+            f"A shallow circuit holds at most {_MOST_ENTRIES:,} numbers, too few for {cause}. "
+            f"{_ELSEWHERE}, or {fix}."
+        )
+    if width + 1 > limits.qubits:
+        raise InputError(
+            f"The circuits for {cause} need {width + 1} qubits, and {name} has {limits.qubits}. "
+            f"Use a larger device, or {fix}."
+        )
+    if limits.noisy and (survival := meter.survival(width, 0, run)) < _LEAST_SURVIVAL:
+        raise InputError(
+            f"With {cause}, only {survival:.1%} of the shots on {name} would be free of gate errors, "
+            f"so the result would be noise. Use a quieter device or --backend aer, or {fix}."
         )
 
 

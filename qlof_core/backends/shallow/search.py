@@ -3,6 +3,9 @@
 A pair's entries are its column differences divided by a scale that none of them exceeds. The survey's
 scale is the widest column range. A closer look takes the pair's own *measured* upper bound as the scale,
 so close pairs come out to the same relative precision as distant ones.
+
+Pairs with the same differences, in any order of the columns, are *alike* and share their circuits. That
+saves circuits on tables of whole numbers, and keeps their ties, which separate measurements would break.
 """
 
 from dataclasses import dataclass
@@ -22,6 +25,8 @@ _WORTHWHILE = 0.7
 # A value this close to its scale may have been cut off by it.
 _CUT_OFF = 0.97
 _SURVEY_SHARE = 0.75
+# Differences that agree in so many bits are within the tolerance for ties.
+_ALIKE_BITS = 31
 
 
 @dataclass(frozen=True)
@@ -33,47 +38,53 @@ class Allowance:
 
 
 class PairSearch:
-    """Holds a queries x reference table of each measured quantity; a pair left out is infinitely far."""
+    """Measurements are kept by *kind*: one for each set of alike pairs."""
 
     def __init__(self, problem: SearchProblem, meter: Meter, row_by_row: bool, run: StageRun) -> None:
         self.problem, self.meter, self.run = problem, meter, run
-        self.symmetric = problem.queries is problem.reference
-        self.row_by_row = row_by_row and not self.symmetric
-        shape = len(problem.queries), len(problem.reference)
-        self.distances = Bounded(*(np.full(shape, np.inf) for _ in range(3)))
-        self.scale = np.zeros(shape)
-        self.pairs = np.arange(shape[1]) != problem.twin[:, None]
-        # Each query widens the reference's ranges for itself only, so new rows do not affect each other.
+        self.row_by_row = row_by_row and problem.queries is not problem.reference
         known, queries = problem.reference.values, problem.queries.values
+        self.pairs = np.arange(len(known)) != problem.twin[:, None]
+        query, other = np.nonzero(self.pairs)
+        differences = np.abs(queries[query] - known[other])
+        # Each query widens the reference's ranges for itself only, so new rows do not affect each other.
         ranges = np.maximum(known.max(axis=0), queries) - np.minimum(known.min(axis=0), queries)
-        self.widest = np.broadcast_to(ranges.max(axis=1)[:, None], shape)
+        widest = ranges.max(axis=1)[query]
+        marks = np.column_stack([query * self.row_by_row, widest, np.sort(_rounded(differences), axis=1)])
+        _, first, kinds = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+        self.kind_of_pair = kinds.ravel()
+        self.query, self.differences, self.widest = query[first], differences[first], widest[first]
+        self.measured = Bounded(*np.zeros((3, len(first))))
+        self.scale = np.zeros(len(first))
 
     def measure(self, allowance: Allowance) -> NeighborLists:
-        self._look(self._once_each(self.pairs), self.widest, 0)
-        # The survey chose these pairs for reading low, so each is measured afresh at least once.
-        surveyed_only = self.pairs.copy()
+        measured, surveyed_only = self.measured, np.ones(len(self.scale), dtype=bool)
+        self._look(surveyed_only, self.widest, 0)
         for look in range(1, allowance.looks + 1):
-            scale = np.minimum(self.widest, _HEADROOM * self.distances.high)
-            cut_off = (self.distances.value > _CUT_OFF * self.scale) & (self.scale < self.widest)
-            improvable = surveyed_only | cut_off | (scale < _WORTHWHILE * self.scale)
-            chosen = self._once_each(self._possible() & improvable & (scale > 0))
+            scale = np.minimum(self.widest, _HEADROOM * measured.high)
+            cut_off = (measured.value > _CUT_OFF * self.scale) & (self.scale < self.widest)
+            # The survey chose its pairs for reading low, so each is measured afresh at least once.
+            chosen = (surveyed_only | cut_off | (scale < _WORTHWHILE * self.scale)) & (scale > 0)
+            chosen &= np.bincount(self.kind_of_pair, self._possible()[self.pairs]) > 0
             if allowance.pairs is not None:
                 chosen = self._nearest(chosen, allowance.pairs)
             if not chosen.any():
                 break
             self._look(chosen, scale, look)
-            surveyed_only &= ~(chosen | chosen.T if self.symmetric else chosen)
+            surveyed_only &= ~chosen
         self.run.progress(1.0)
         return self._lists()
 
+    def radii(self) -> Bounded:
+        """The k-distances of the rows that have one, with their bounds."""
+        sides = (self.measured.value, self.measured.low, self.measured.high)
+        return Bounded(*(self._radius(self._table(side))[self.problem.need > 0] for side in sides))
+
     def _look(self, chosen: Mask, scale: Floats, look: int) -> None:
-        query, other = np.nonzero(chosen)
-        queries, scales = self.problem.queries, scale[query, other]
-        entries = np.abs(queries.values[query] - self.problem.reference.values[other]) / scales[:, None]
-        entries = np.minimum(entries, 1.0)
+        entries = np.minimum(self.differences[chosen] / scale[chosen, None], 1.0)
         if self.row_by_row:
-            rows, starts = np.unique(query, return_index=True)
-            parts = zip(queries.keys[rows].tolist(), np.split(entries, starts[1:]), strict=True)
+            rows, starts = np.unique(self.query[chosen], return_index=True)
+            parts = zip(self.problem.queries.keys[rows].tolist(), np.split(entries, starts[1:]), strict=True)
             groups = [Vectors(part, (1, look, key)) for key, part in parts]
         else:
             groups = [Vectors(entries, (1, look))]
@@ -83,26 +94,26 @@ class PairSearch:
         lengths = self.meter.lengths(
             groups, self.run, lambda share: self.run.progress(start + (end - start) * share), survey=look == 0
         )
-        measured = Bounded.join(lengths).times(scales)
-        tables = (self.distances.value, self.distances.low, self.distances.high, self.scale)
-        for table, values in zip(tables, (measured.value, measured.low, measured.high, scales), strict=True):
-            table[query, other] = values
-            if self.symmetric:
-                table[other, query] = values
-        self.run.usage.distance_estimations += len(query)
-        self.run.usage.count("closer_looks" if look else "surveyed_pairs", len(query))
+        found = Bounded.join(lengths).times(scale[chosen])
+        self.measured.value[chosen], self.scale[chosen] = found.value, scale[chosen]
+        self.measured.low[chosen], self.measured.high[chosen] = found.low, found.high
+        self.run.usage.distance_estimations += len(entries)
+        self.run.usage.count("closer_looks" if look else "surveyed_pairs", len(entries))
 
-    def _once_each(self, pairs: Mask) -> Mask:
-        return np.triu(pairs | pairs.T) if self.symmetric else pairs
+    def _table(self, by_kind: Floats) -> Floats:
+        """Queries x reference rows. A query's twin is infinitely far."""
+        table = np.full(self.pairs.shape, np.inf)
+        table[self.pairs] = by_kind[self.kind_of_pair]
+        return table
 
     def _nearest(self, chosen: Mask, most: int) -> Mask:
-        """Keep the pairs that stand earliest in one of their rows' order of measured distance."""
-        rank = self.distances.value.argsort(axis=1, kind="stable").argsort(axis=1)
-        if self.symmetric:
-            rank = np.minimum(rank, rank.T)
+        """Keep the kinds that stand earliest in some row's order of measured distance."""
+        ranks = self._table(self.measured.value).argsort(axis=1, kind="stable").argsort(axis=1)
+        earliest = np.full(len(chosen), ranks.shape[1])
+        np.minimum.at(earliest, self.kind_of_pair, ranks[self.pairs])
         places = np.flatnonzero(chosen)
         kept = np.zeros_like(chosen)
-        kept.flat[places[rank.flat[places].argsort(kind="stable")[:most]]] = True
+        kept[places[earliest[places].argsort(kind="stable")[:most]]] = True
         return kept
 
     def _radius(self, distances: Floats) -> Floats:
@@ -114,29 +125,25 @@ class PairSearch:
         return np.where(self.problem.need > 0, distances[rows, order[rows, place]], 0.0)
 
     def _possible(self) -> Mask:
-        reach = self._radius(self.distances.high) * (1 + TIE_TOLERANCE)
-        return self.pairs & (self.distances.low <= reach[:, None])
-
-    def _in_order(self, chosen: Mask) -> tuple[Ints, Ints, Ints]:
-        query, other = np.nonzero(chosen)
-        order = np.lexsort((self.distances.value[query, other], query))
-        return offsets_of(chosen.sum(axis=1)), query[order], other[order]
+        """The pairs whose bounds allow them to be neighbors."""
+        reach = self._radius(self._table(self.measured.high)) * (1 + TIE_TOLERANCE)
+        return self.pairs & (self._table(self.measured.low) <= reach[:, None])
 
     def _lists(self) -> NeighborLists:
-        radius = self._radius(self.distances.value)
-        offsets, query, other = self._in_order(self._possible())
-        candidates = Candidates(
-            offsets,
-            other.astype(np.int32),
-            self.distances.low[query, other],
-            self.distances.high[query, other],
-        )
-        offsets, query, other = self._in_order(self.distances.value <= radius[:, None] * (1 + TIE_TOLERANCE))
-        return NeighborLists(
-            offsets, other.astype(np.int32), self.distances.value[query, other], radius, candidates
-        )
+        value, low, high = map(self._table, (self.measured.value, self.measured.low, self.measured.high))
+        offsets, query, other = _in_order(self._possible(), value)
+        candidates = Candidates(offsets, other.astype(np.int32), low[query, other], high[query, other])
+        radius = self._radius(value)
+        offsets, query, other = _in_order(value <= radius[:, None] * (1 + TIE_TOLERANCE), value)
+        return NeighborLists(offsets, other.astype(np.int32), value[query, other], radius, candidates)
 
-    def radii(self) -> Bounded:
-        """The k-distances of the rows that have one, with their bounds."""
-        sides = (self.distances.value, self.distances.low, self.distances.high)
-        return Bounded(*(self._radius(side)[self.problem.need > 0] for side in sides))
+
+def _in_order(chosen: Mask, distances: Floats) -> tuple[Ints, Ints, Ints]:
+    query, other = np.nonzero(chosen)
+    order = np.lexsort((distances[query, other], query))
+    return offsets_of(chosen.sum(axis=1)), query[order], other[order]
+
+
+def _rounded(values: Floats) -> Floats:
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.round(fraction * 2**_ALIKE_BITS), exponent - _ALIKE_BITS)

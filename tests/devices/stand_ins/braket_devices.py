@@ -41,7 +41,9 @@ def _qpu(native, connectivity, shots, price):
     return {
         "service": _service(shots, price, "shot"),
         "action": {
-            PROGRAM: _action(PROGRAM, supportedOperations=_GATES, supportedResultTypes=[]),
+            PROGRAM: _action(
+                PROGRAM, supportedOperations=_GATES, supportedResultTypes=[{"name": "Probability"}]
+            ),
             PROGRAM_SET: _action(PROGRAM_SET, maximumExecutables=100, maximumTotalShots=200_000),
         },
         "paradigm": {"qubitCount": 5, "nativeGateSet": native, "connectivity": connectivity},

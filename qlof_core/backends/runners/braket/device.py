@@ -9,21 +9,16 @@ from braket.ir.openqasm import Program, ProgramSet
 from qiskit import QuantumCircuit
 
 from qlof_core.backends.base import StageRun
-from qlof_core.backends.runners.base import Batch, Limits, Load, Quote
-from qlof_core.backends.runners.braket.hardware import PROGRAM_SET, Hardware
+from qlof_core.backends.runners.base import Batch, Limits
+from qlof_core.backends.runners.braket.hardware import Hardware
 from qlof_core.backends.runners.braket.service import BraketService
-from qlof_core.backends.runners.remote.packing import Shares
+from qlof_core.backends.runners.braket.tariff import BraketTariff
 from qlof_core.backends.runners.remote.runner import RemoteRunner
 from qlof_core.backends.runners.remote.service import TRIES_TO_CONNECT
 from qlof_core.errors import InputError
 from qlof_core.store.journal import Request
 
-# Amazon's fee for each task on a QPU. A device's properties give only the price of a shot.
-_DOLLARS_PER_TASK = 0.30
 _ARN = re.compile(r"arn:[\w-]+:braket:[a-z0-9-]*:\d*:device/\S+")
-_ACTION_BYTES = 5_000_000
-_BYTES_PER_GATE = 80
-_BYTES_PER_INPUT = 25
 
 
 class BraketRunner(RemoteRunner):
@@ -44,35 +39,14 @@ class BraketRunner(RemoteRunner):
     def check_online(self, run: StageRun) -> None:
         self._refuse_status(self._device(run))
 
-    def shares(self, load: Load, run: StageRun) -> Shares:
-        capabilities = self._hardware(run).capabilities
-        sets = capabilities["action"].get(PROGRAM_SET) or {}
-        fewest, most = capabilities["service"]["shotsRange"]
-        fewest = max(fewest, sets.get("minimumTotalShots") or 1)
-        if not fewest <= load.shots <= most:
-            raise InputError(
-                f"{self.name} takes {fewest:,} to {most:,} shots of a circuit, not {load.shots:,}. "
-                "Give --shots in that range."
-            )
-        source, inputs = _BYTES_PER_GATE * load.lowered.size(), _BYTES_PER_INPUT * load.lowered.num_parameters
-        if not sets:
-            return 1.0, (source + inputs) / _ACTION_BYTES
-        # A template's text goes once into a task, and is counted for each circuit to be safe.
-        size = (source + inputs) / _ACTION_BYTES
-        return 1 / sets["maximumExecutables"], load.shots / sets["maximumTotalShots"], size
-
-    def price(self, loads: Sequence[Load], run: StageRun) -> Quote:
-        cost = self._hardware(run).capabilities["service"].get("deviceCost") or {}
-        if cost.get("unit") != "shot":
-            return Quote()
-        shots = sum(load.circuits * load.shots for load in loads)
-        return Quote(dollars=_DOLLARS_PER_TASK + cost["price"] * shots)
+    def tariff(self, run: StageRun) -> BraketTariff:
+        return BraketTariff(self.name, self._hardware(run).capabilities)
 
     def request(self, batches: Sequence[Batch], run: StageRun) -> Request:
         hardware = self._hardware(run)
         programs = [hardware.program(batch.circuit) for batch in batches]
         inputs = [program.inputs(batch.values) for program, batch in zip(programs, batches, strict=True)]
-        if hardware.capabilities["action"].get(PROGRAM_SET):
+        if self.tariff(run).program_sets:
             pairs = zip(programs, inputs, strict=True)
             action = ProgramSet(programs=[Program(source=one.source, inputs=lines) for one, lines in pairs])
         else:

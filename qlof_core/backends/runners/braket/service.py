@@ -24,7 +24,7 @@ from qlof_core.backends.runners.remote.service import (
     ThrottledError,
     quote_safely,
 )
-from qlof_core.errors import InputError
+from qlof_core.errors import InputError, QlofError
 from qlof_core.store.journal import Intent, Outcome, Request
 
 _KEY_FIELDS = ("aws_access_key_id", "aws_secret_access_key", "aws_session_token")
@@ -122,7 +122,7 @@ class BraketService(Service):
         try:
             with self._faults(f"the results of the task {vendor_id}"):
                 counts = _Results(session, task, request).counts()
-        except GoneError:
+        except RefusedError:
             # A program set that did not complete may still have results for some of its circuits.
             if task["status"] == "COMPLETED":
                 raise
@@ -168,7 +168,11 @@ class BraketService(Service):
             ) from None
         except _NETWORK_FAULTS:
             raise PassingError("the connection failed") from None
-        except exceptions.BotoCoreError as error:
+        except json.JSONDecodeError:
+            raise PassingError("a result file was unreadable") from None
+        except QlofError:
+            raise
+        except (exceptions.BotoCoreError, ValueError) as error:
             reason = quote_safely(error, self._secrets)
             raise InputError(f"The AWS settings cannot be used: {reason}. {_WHERE_CREDENTIALS_GO}") from None
 

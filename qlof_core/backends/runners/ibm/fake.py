@@ -15,8 +15,9 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.aer import simulate
-from qlof_core.backends.runners.base import Batch, Counts, Limits, Runner, Tick
+from qlof_core.backends.runners.base import Batch, Counts, Limits, Load, Quote, Runner, Tick
 from qlof_core.backends.runners.hardware import limits_of, lower_to
+from qlof_core.backends.runners.ibm.tariff import IbmTariff
 from qlof_core.errors import InputError
 
 # Up to this width one pass over a density matrix is faster than a pass over a state vector for each shot.
@@ -32,15 +33,19 @@ class FakeIbmRunner(Runner):
     def limits(self, run: StageRun) -> Limits:
         return self._limits
 
+    def quote(self, loads: Sequence[Load], run: StageRun) -> Quote:
+        """What the real device would take, so that a scan can be sized without an account."""
+        return IbmTariff(self.name, self._snapshot).quote(loads)
+
     def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
-        return lower_to(self._target, circuit)
+        return lower_to(self._snapshot.target, circuit)
 
     def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
         return [self._simulate(self._lowered(batch, run), run.threads, tick) for batch in batches]
 
     def _simulate(self, batch: Batch, threads: int, tick: Tick) -> list[Counts]:
-        circuit, qubits = without_idle_qubits(batch.circuit)
-        simulator = AerSimulator(noise_model=NoiseModel.from_backend(_Excerpt(self._target, qubits)))
+        circuit, qubits = _without_idle_qubits(batch.circuit)
+        simulator = AerSimulator(noise_model=NoiseModel.from_backend(_Excerpt(self._snapshot.target, qubits)))
         method = "density_matrix" if len(qubits) <= _DENSITY_MATRIX_QUBITS else batch.method
         return simulate(simulator, replace(batch, circuit=circuit), threads, tick, method)
 
@@ -50,10 +55,10 @@ class FakeIbmRunner(Runner):
 
     @cached_property
     def _limits(self) -> Limits:
-        return limits_of(self._target)
+        return limits_of(self._snapshot.target)
 
     @cached_property
-    def _target(self) -> Target:
+    def _snapshot(self) -> FakeBackendV2:
         snapshots = {
             kind.backend_name: kind
             for kind in vars(fake_provider).values()
@@ -63,10 +68,10 @@ class FakeIbmRunner(Runner):
             close = get_close_matches(self._device, snapshots, n=3) or ["fake_guadalupe", "fake_fez"]
             others = " or ".join(f"ibm:{name}" for name in close)
             raise InputError(f"There is no simulated IBM device '{self._device}'. Try {others}.")
-        return snapshots[self._device]().target
+        return snapshots[self._device]()
 
 
-def without_idle_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+def _without_idle_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
     """The circuit on the qubits that it uses, and their numbers on the device."""
     gates = [gate for gate in circuit.data if gate.name != "barrier"]
     used = sorted({circuit.find_bit(qubit).index for gate in gates for qubit in gate.qubits})

@@ -143,9 +143,10 @@ class IbmService(Service):
     @cached_property
     def _runtime(self) -> QiskitRuntimeService:
         try:
-            if not self._account:
-                with suppress(Exception):
-                    self._secrets += _saved_tokens()
+            if not any(self._secrets):
+                self._secrets += [
+                    saved.get("token") for saved in QiskitRuntimeService.saved_accounts().values()
+                ]
             runtime = QiskitRuntimeService(**self._account)
         except AccountNotFoundError:
             raise InputError(f"No IBM Quantum credentials were found. {_WHERE_CREDENTIALS_GO}") from None
@@ -205,10 +206,6 @@ class _SingleAttempt(requests.adapters.HTTPAdapter):
         # The client would also wait for a reply forever.
         timeout = timeout if isinstance(timeout, int | float) else _READ_SECONDS
         return super().send(request, stream, timeout, *args, **options)
-
-
-def _saved_tokens() -> list[str | None]:
-    return [account.get("token") for account in QiskitRuntimeService.saved_accounts().values()]
 
 
 def _message_in(response: requests.Response) -> str:

@@ -1,3 +1,3 @@
-"""What all paid devices share: packing, budgets, and sending each job exactly once."""
+"""What all paid devices share: tariffs, budgets, and sending each job exactly once."""
 
 __all__: list[str] = []

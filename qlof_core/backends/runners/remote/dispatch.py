@@ -11,7 +11,7 @@ from typing import Protocol
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.base import Counts, Quote, Tick
 from qlof_core.backends.runners.remote import budget
-from qlof_core.backends.runners.remote.service import PACE, GoneError, Service, pauses
+from qlof_core.backends.runners.remote.service import PACE, Announce, GoneError, RefusedError, Service, pauses
 from qlof_core.backends.runners.remote.submission import Submission
 from qlof_core.errors import QlofError
 from qlof_core.settings import Settings
@@ -56,8 +56,9 @@ class _Part:
     def under_way(self) -> bool:
         return bool(self.jobs) and self.jobs[-1].outcome is None
 
-    def name(self, number: int) -> str:
-        return digest_of([self.key, number])[:_NAME_LENGTH]
+    @property
+    def next_name(self) -> str:
+        return digest_of([self.key, len(self.jobs)])[:_NAME_LENGTH]
 
 
 @dataclass
@@ -69,12 +70,13 @@ class Dispatch:
     circuits: Circuits
     check_online: Callable[[], None]
     run: StageRun
+    _within_budget: set[str] = field(default_factory=set)
 
     def results(self, key: str, packing: list[list[int]], tick: Tick) -> dict[int, Counts]:
         """Counts for every place in the packing. The same key always means the same jobs."""
         parts = [_Part(f"{key}/{number}", places) for number, places in enumerate(packing)]
         for part in parts:
-            while job := self.journal.job(part.name(len(part.jobs))):
+            while job := self.journal.job(part.next_name):
                 part.jobs.append(job)
             if part.under_way and (vendor_id := part.jobs[-1].vendor_id):
                 self.run.announce(f"Job {part.jobs[-1].name} is already on {self.backend}, as {vendor_id}.")
@@ -103,16 +105,17 @@ class Dispatch:
         unsent = [part for part in pending if not part.under_way]
         for part in unsent:
             self._stop_at_failure(part)
+        for part in pending:
+            if part.under_way and not part.jobs[-1].vendor_id:
+                self._check_budget([])
+                self._submit(part)
         if chosen := unsent[: max(_JOBS_AT_ONCE - len(pending) + len(unsent), 0)]:
-            self._check_budget(unsent)
+            if not self._within_budget.issuperset(part.next_name for part in unsent):
+                self._check_budget(unsent)
             self.check_online()
             requests = [self.circuits.request(part.missing) for part in chosen]
             for part, request in zip(chosen, requests, strict=True):
                 part.jobs.append(self.journal.intend(self._intent(part), request))
-                self._submit(part)
-        for part in pending:
-            if part.under_way and not part.jobs[-1].vendor_id:
-                self._check_budget([])
                 self._submit(part)
 
     def _submit(self, part: _Part) -> None:
@@ -130,7 +133,7 @@ class Dispatch:
     def _intent(self, part: _Part) -> Intent:
         quote = self.circuits.quote(part.missing)
         return Intent(
-            name=part.name(len(part.jobs)),
+            name=part.next_name,
             backend=self.backend,
             scan=scan_of(self.run),
             token=uuid.uuid4().hex,
@@ -144,10 +147,9 @@ class Dispatch:
         jobs = self.journal.jobs_of(scan_of(self.run))
         # An overlapping run of this scan may have sent some of them by now.
         known = {job.name for job in jobs}
-        quotes = (
-            self.circuits.quote(part.missing) for part in unsent if part.name(len(part.jobs)) not in known
-        )
+        quotes = (self.circuits.quote(part.missing) for part in unsent if part.next_name not in known)
         budget.check_jobs(self.backend, sum(quotes, Quote()), budget.spent_on(jobs), self.settings)
+        self._within_budget.update(part.next_name for part in unsent)
 
     def _stop_at_failure(self, part: _Part) -> None:
         """A part whose last job has ended with circuits missing goes on only with the user's consent."""
@@ -170,6 +172,11 @@ class Dispatch:
                 ) from None
             self.journal.note_outcome(job, Outcome(state="failed", reason="it could not be found"))
             return None
+        except RefusedError as error:
+            raise QlofError(
+                f"{error} Check the credentials and their permissions, then run the same command: "
+                f"it takes up job {job.name} again."
+            ) from None
 
     def _record(self, jobs: list[Job]) -> None:
         usage, spent = self.run.usage, budget.spent_on(jobs)
@@ -179,7 +186,7 @@ class Dispatch:
             usage.details["dollars"] = round(usage.details.get("dollars", 0) + spent.dollars, 5)
 
 
-def collect(job: Job, journal: Journal, service: Service, announce: Callable[[str], None]) -> str | None:
+def collect(job: Job, journal: Journal, service: Service, announce: Announce) -> str | None:
     """Ask after a job that was sent. Returns its state, or None when it has ended and that is recorded."""
     request = journal.request(job)
     answer = service.patiently(lambda: service.poll(str(job.vendor_id), request), announce)
@@ -187,7 +194,7 @@ def collect(job: Job, journal: Journal, service: Service, announce: Callable[[st
         return answer
     if answer.counts and len(answer.counts) != len(job.intent.places):
         # Counts that cannot be matched to their circuits are worth nothing.
-        reason = f"it returned results for {len(answer.counts):,} circuits"
+        reason = answer.reason or f"it returned results for {len(answer.counts):,} circuits"
         answer = Outcome(state="failed", reason=reason)
     journal.note_outcome(job, answer)
     announce(f"Job {job.name} on {job.intent.backend}: {answer.state}.")
@@ -196,7 +203,7 @@ def collect(job: Job, journal: Journal, service: Service, announce: Callable[[st
 
 def scan_of(run: StageRun) -> str:
     """The name that a run's jobs are booked on."""
-    return digest_of(getattr(run, "scan", "") or run.attempt)[:_NAME_LENGTH]
+    return digest_of(run.scan or run.attempt)[:_NAME_LENGTH]
 
 
 def _failure(job: Job, missing: int) -> str:

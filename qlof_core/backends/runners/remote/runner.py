@@ -3,18 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
-from qlof_core.arrays import offsets_of
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.base import Batch, Counts, Load, Quote, Runner, Tick
 from qlof_core.backends.runners.remote import budget
 from qlof_core.backends.runners.remote.dispatch import Dispatch, scan_of
-from qlof_core.backends.runners.remote.packing import Bulk, Shares, pack
 from qlof_core.backends.runners.remote.service import Service
+from qlof_core.backends.runners.remote.tariff import Tariff, locate
 from qlof_core.errors import InputError, QlofError
 from qlof_core.store.formats import digest_of
 from qlof_core.store.journal import Journal, Request
@@ -34,12 +33,7 @@ class RemoteRunner(Runner):
         """Raise InputError unless the device takes jobs."""
 
     @abstractmethod
-    def shares(self, load: Load, run: StageRun) -> Shares:
-        """How much of each of a job's limits one circuit takes. Raises InputError for what never runs."""
-
-    @abstractmethod
-    def price(self, loads: Sequence[Load], run: StageRun) -> Quote:
-        """The money and the device time of one job."""
+    def tariff(self, run: StageRun) -> Tariff: ...
 
     @abstractmethod
     def request(self, batches: Sequence[Batch], run: StageRun) -> Request:
@@ -49,11 +43,7 @@ class RemoteRunner(Runner):
         return self._journal(run).settle(self._key(question, run), answer)
 
     def quote(self, loads: Sequence[Load], run: StageRun) -> Quote:
-        return sum((self.job_quote(loads, places, run) for places in self._pack(loads, run)), Quote())
-
-    def job_quote(self, loads: Sequence[Load], places: list[int], run: StageRun) -> Quote:
-        taken = [replace(loads[number], circuits=len(lines)) for number, lines in _split(loads, places)]
-        return super().quote(taken, run) + Quote(jobs=1) + self.price(taken, run)
+        return self.tariff(run).quote(loads)
 
     def admit(self, quote: Quote, run: StageRun) -> None:
         jobs = self._journal(run).jobs_of(scan_of(run))
@@ -81,11 +71,8 @@ class RemoteRunner(Runner):
             run,
         )
         counts = dispatch.results(key, packing, tick)
-        starts = offsets_of(np.array([len(batch) for batch in batches], dtype=np.int64)).tolist()
-        results = [
-            [counts[start + line] for line in range(len(batch))]
-            for start, batch in zip(starts, batches, strict=False)
-        ]
+        in_order = (counts[place] for place in sorted(counts))
+        results = [list(islice(in_order, len(batch))) for batch in batches]
         asked = sum(len(batch) * batch.shots for batch in batches)
         if (lost := asked - sum(sum(seen.values()) for seen in counts.values())) > 0:
             run.usage.count("missing_shots", lost)
@@ -99,7 +86,10 @@ class RemoteRunner(Runner):
         """The key and the packing of this round, as they were when it was first sent."""
         journal, number = self._journal(run), run.usage.counts.get("device_rounds", 0)
         run.usage.count("device_rounds", 1)
-        plan: dict[str, Any] = {"outline": circuits.outline(), "packing": self._pack(circuits.loads, run)}
+        plan: dict[str, Any] = {
+            "outline": circuits.outline(),
+            "packing": self.tariff(run).pack(circuits.loads),
+        }
         for variant in count():
             key = self._key(f"round {number}, variant {variant}", run)
             may_begin = variant == 0 or self.settings.resubmit
@@ -112,16 +102,6 @@ class RemoteRunner(Runner):
             "now. Was it begun with other versions of qlof or its libraries? Go on with those versions, "
             "or add --resubmit to pay for new jobs."
         )
-
-    def _pack(self, loads: Sequence[Load], run: StageRun) -> list[list[int]]:
-        bulks = [Bulk(load.circuits, load.shots, self.shares(load, run)) for load in loads]
-        for bulk in bulks:
-            if max(bulk.shares) > 1:
-                raise InputError(
-                    f"One circuit with {bulk.shots:,} shots is more than a job on {self.name} may hold. "
-                    "Give fewer --shots, or use shallow circuits on fewer columns."
-                )
-        return pack(bulks)
 
     def _key(self, question: str, run: StageRun) -> str:
         return digest_of([self.name, run.attempt, question])
@@ -148,10 +128,10 @@ class _Round:
         return [Load(batch.circuit, len(batch), batch.shots) for batch in self.batches]
 
     def quote(self, places: list[int]) -> Quote:
-        return self.runner.job_quote(self.loads, places, self.run)
+        return self.runner.tariff(self.run).job_quote(self.loads, places)
 
     def request(self, places: list[int]) -> Request:
-        chosen = [(self.batches[number], lines) for number, lines in _split(self.loads, places)]
+        chosen = [(self.batches[number], lines) for number, lines in locate(self.loads, places)]
         return self.runner.request(
             [
                 batch if batch.values is None else replace(batch, values=batch.values[at])
@@ -172,13 +152,3 @@ def _blend(batch: Batch) -> float:
 
 def _alike(one: list[list[float]], other: list[list[float]]) -> bool:
     return len(one) == len(other) and np.allclose(one, other, rtol=_SAME_ANGLES**2, atol=_SAME_ANGLES)
-
-
-def _split(loads: Sequence[Load], places: list[int]) -> list[tuple[int, list[int]]]:
-    """For rising places, the number of each load that they touch, and their lines within it."""
-    starts = offsets_of(np.array([load.circuits for load in loads], dtype=np.int64))
-    at = np.array(places)
-    numbers = np.searchsorted(starts, at, side="right") - 1
-    return [
-        (number, (at[numbers == number] - starts[number]).tolist()) for number in np.unique(numbers).tolist()
-    ]

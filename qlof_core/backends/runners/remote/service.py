@@ -1,10 +1,12 @@
 """A vendor's job service, and the kinds of fault that talking to one can meet."""
 
 import random
+import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeVar
 
 from qlof_core.errors import QlofError
@@ -74,18 +76,19 @@ class Service(ABC):
 
     def patiently(self, call: Callable[[], T], announce: Announce, tries: int = TRIES) -> T:
         """Repeat a call while it meets passing faults, with pauses that double."""
-        for pause in pauses(PACE.first_retry, 2):
+        for pause in islice(pauses(PACE.first_retry, 2), tries - 1):
             try:
                 return call()
             except PassingError as fault:
-                if not (tries := tries - 1):
-                    raise QlofError(
-                        f"{self.vendor} cannot be reached: {fault}. Run the same command again later: "
-                        "jobs already sent go on meanwhile, and are not paid for twice."
-                    ) from None
                 announce(f"{self.vendor} did not answer properly ({fault}). Trying again in {pause:.0f} s.")
                 time.sleep(pause)
-        raise AssertionError("the pauses never end")
+        try:
+            return call()
+        except PassingError as fault:
+            raise QlofError(
+                f"{self.vendor} cannot be reached: {fault}. Run the same command again later: "
+                "jobs already sent go on meanwhile, and are not paid for twice."
+            ) from None
 
 
 def pauses(first: float, growth: float) -> Iterator[float]:
@@ -97,7 +100,7 @@ def pauses(first: float, growth: float) -> Iterator[float]:
 
 def quote_safely(message: object, secrets: Iterable[str | None]) -> str:
     """A vendor's words on one short line, without the secrets that it may have echoed."""
-    text = str(message)
+    text = re.sub(r"\b(Bearer|apikey) \S+", r"\1 ***", str(message))
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(secret, "***")
     text = " ".join(text.split()).strip("'\". ")

@@ -29,7 +29,8 @@ class Submission:
     def complete(self, check_online: Callable[[], None]) -> None:
         """Afterwards the job has the vendor's id, or the outcome that it was refused."""
         while (number := self._next_claim()) is not None:
-            check_online()
+            if number:
+                check_online()
             if self.journal.claim(self.job, number):
                 with self._holding(number):
                     self._send()
@@ -79,7 +80,8 @@ class Submission:
             self._reply_lost |= not isinstance(fault, ThrottledError)
             raise
         except RefusedError as refusal:
-            if self._reply_lost and (found := self._find()):
+            # A client can also fail after the service has taken the job on.
+            if found := self._find():
                 return found
             self.journal.note_outcome(self.job, Outcome(state="refused", reason=str(refusal)))
             return None
