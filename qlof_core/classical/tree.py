@@ -45,7 +45,7 @@ class TreeSearch(IndexedSearch):
 
     @staticmethod
     def least_cost(columns: int) -> float:
-        return _cost(queries=1, visits=10, columns=columns)
+        return _cost(queries=1, visits=5, columns=columns)
 
     def batches(self, task: Task, rows: Indices) -> list[Indices]:
         if len(rows) <= _SMALL_BATCH:

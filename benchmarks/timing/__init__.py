@@ -1,0 +1,1 @@
+"""What speed.py and whole_scan.py share."""

@@ -1,0 +1,109 @@
+"""Time the qlof command from start to exit: its start-up, and exact scans of large generated files.
+
+Prints Markdown. Every scan gets an empty store.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+from pyarrow import csv, parquet
+from timing.printing import duration, peak_bytes, print_machine, print_table
+from timing.tables import clusters
+
+from qlof_core.machine import readable_bytes
+
+_WINE = Path(__file__).resolve().parents[1] / "data" / "wine.csv"
+_START_UP_RUNS = 7
+_COMPILE = ("-c", "from qlof_core.classical.choice import compile_kernels; compile_kernels()")
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    memory: int
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, nargs="*", default=[500_000, 5_000_000])
+    parser.add_argument("--columns", type=int, default=8)
+    parser.add_argument("--formats", nargs="+", choices=["parquet", "csv"], default=["parquet", "csv"])
+    options = parser.parse_args()
+    print_machine()
+    print_table(["command", "time"], _start_up())
+    print_table(
+        ["file", "file to results", "neighborhood stage", "density and factor stages", "peak memory"],
+        [_large_scan(rows, options.columns, kind) for rows in options.rows for kind in options.formats],
+    )
+
+
+def _start_up() -> list[list[str]]:
+    with tempfile.TemporaryDirectory() as kernels:
+        fresh = {"NUMBA_CACHE_DIR": kernels}
+        runs = {
+            "`qlof --help`": [_python(("-m", "qlof_cli", "--help")) for _ in range(_START_UP_RUNS)],
+            "exact scan of `data/wine.csv`, before the kernels are compiled": [
+                _scan(_WINE, fresh)[0] for _ in range(_START_UP_RUNS)
+            ],
+            "compiling the kernels, once per machine": [_python(_COMPILE, fresh)],
+            "exact scan of `data/wine.csv`": [_scan(_WINE, fresh)[0] for _ in range(_START_UP_RUNS)],
+        }
+    return [[name, duration(statistics.median(run.seconds for run in some))] for name, some in runs.items()]
+
+
+def _large_scan(rows: int, columns: int, kind: str) -> list[str]:
+    _python(_COMPILE)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"table.{kind}")
+        # A child's peak memory starts at its parent's, so this process must stay small.
+        writer = multiprocessing.get_context("spawn").Process(target=_write, args=(path, rows, columns))
+        writer.start()
+        writer.join()
+        name = f"{rows:,} x {columns}, {kind}, {readable_bytes(path.stat().st_size)}"
+        run, stages = _scan(path)
+    times = (run.seconds, stages["neighborhood"], stages["density"] + stages["factor"])
+    return [name, *map(duration, times), readable_bytes(run.memory)]
+
+
+def _write(path: Path, rows: int, columns: int) -> None:
+    table = pa.table({f"x{i}": column for i, column in enumerate(clusters(rows, columns).T)})
+    (csv.write_csv if path.suffix == ".csv" else parquet.write_table)(table, path)
+
+
+def _scan(path: Path, environment: Mapping[str, str] | None = None) -> tuple[Run, dict[str, float]]:
+    """The run, and each stage's seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["--backend", "exact", "--direct", "--scale", "minmax"]
+        places = ["--store", f"{folder}/store", "--out", f"{folder}/out"]
+        run = _python(["-m", "qlof_cli", "scan", str(path), *flags, *places], environment)
+        stages = json.loads(Path(folder, "out", "run.json").read_text())["stages"]
+    return run, {name: stage["seconds"] for name, stage in stages.items()}
+
+
+def _python(arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> Run:
+    with tempfile.TemporaryFile("w+") as output:
+        started = time.perf_counter()
+        command, variables = [sys.executable, *arguments], {**os.environ, **(environment or {})}
+        process = subprocess.Popen(command, env=variables, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            output.seek(0)
+            sys.exit(f"python {' '.join(arguments)} failed:\n{output.read()}")
+    return Run(seconds, peak_bytes(usage))
+
+
+if __name__ == "__main__":
+    main()
