@@ -101,7 +101,7 @@ def numbers_if_any(contents: Contents, name: str) -> Numbers | None:
     if pa.types.is_null(column.type) or pa.types.is_boolean(column.type):
         return Numbers(floats_of(column))
     if is_text(column) or is_number_type(column.type):
-        return read_numbers(column, contents.stored_numbers.get(name))
+        return read_numbers(column, contents.stored_numbers.get(name), contents.decimal)
     return None
 
 
@@ -118,7 +118,7 @@ def _numbers_or_kind(contents: Contents, name: str) -> Numbers | str:
     column = contents.cells[name]
     if not is_number_type(column.type) and (not is_text(column) or is_surely_text(column)):
         return _kind(column)
-    numbers = read_numbers(column, contents.stored_numbers.get(name))
+    numbers = read_numbers(column, contents.stored_numbers.get(name), contents.decimal)
     count = np.count_nonzero(~np.isnan(numbers.values))
     if count < numbers.unreadable:
         return _kind(column)
@@ -167,7 +167,7 @@ def _doubt(contents: Contents, name: str, numbers: Numbers, missing: str) -> str
         return _CONSTANT if len(numbers.doubtful) < 2 and len(values) > 1 else None
     if not numbers.proofs and not numbers.doubtful and _is_codes(contents.cells[name]):
         return _CODES
-    return _SPARSE if missing == "skip" and 2 * len(finite) < len(values) else None
+    return _SPARSE if missing == "skip" and 2 * np.isnan(values).sum() > len(values) else None
 
 
 def _is_codes(column: pa.ChunkedArray) -> bool:

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from qlof_core.arrays import Floats, Mask
 from qlof_core.errors import InputError
+from qlof_core.tables.buffers import is_text
 from qlof_core.tables.columns import Choice, choose_columns, numbers_if_any, proven_marks
 from qlof_core.tables.formats.contents import Contents
 from qlof_core.tables.formats.detect import is_table_name, read_contents
@@ -17,6 +19,7 @@ from qlof_core.tables.marks import Marks
 from qlof_core.tables.names import Names
 from qlof_core.tables.options import TableOptions
 from qlof_core.tables.roles import find_roles
+from qlof_core.tables.spellings import SPACES
 from qlof_core.tables.suspects import mixed_signs, suspect_features
 from qlof_core.tables.table import Table
 from qlof_core.tables.totals import find_totals
@@ -69,12 +72,12 @@ def _table(
 ) -> Table:
     cells = contents.cells
     roles = find_roles(cells.column_names, options, baseline, is_baseline)
+    if roles.id is not None and is_text(ids := cells[roles.id]):
+        cells = cells.set_column(cells.column_names.index(roles.id), roles.id, pc.utf8_trim(ids, SPACES))
     choice = choose_columns(contents, roles, options.missing)
     watched = _watch_constants(contents, choice, baseline) if baseline else {}
     usual_mark = baseline.decimal if baseline else None
-    marks = Marks(
-        contents, options.decimal, usual_mark, lambda: proven_marks(contents, choice.features, roles)
-    )
+    marks = Marks(contents, usual_mark, lambda: proven_marks(contents, choice.features, roles))
     decimal, on_marks = marks.settle(choice.features)
     features = {column: numbers.values for column, numbers in choice.features.items()}
 

@@ -17,10 +17,8 @@ _OTHER: dict[Mark, Mark] = {"point": "comma", "comma": "point"}
 class Marks:
     """Settles doubtful cells by the flag, their column, the other columns, the baseline, or else custom."""
 
-    def __init__(
-        self, contents: Contents, given: Mark | None, usual: Mark | None, proven: Callable[[], set[Mark]]
-    ) -> None:
-        self._contents, self._given, self._usual, self._find_proven = contents, given, usual, proven
+    def __init__(self, contents: Contents, usual: Mark | None, proven: Callable[[], set[Mark]]) -> None:
+        self._contents, self._usual, self._find_proven = contents, usual, proven
         self._guess: str | None = None
         self._used: set[Mark] = set()
         self._mixed: list[str] = []
@@ -45,7 +43,7 @@ class Marks:
                     "Each cell was read in the one way that fits it."
                 )
             if numbers.doubtful:
-                mark = self._given or self._choose(name, column, numbers, is_harmless)
+                mark = self._contents.decimal or self._choose(name, column, numbers, is_harmless)
                 self._used.add(mark)
                 if (grouped := numbers.doubtful.get(_OTHER[mark])) is not None:
                     numbers.values[grouped] = np.round(numbers.values[grouped] * 1000)

@@ -10,6 +10,8 @@ from qlof_core.tables.wording import Refusal, all_quoted, listed, quoted
 
 
 def tidy_name(name: str) -> str:
+    # JSON and the command line can both hold lone surrogates, which UTF-8 cannot.
+    name = name.encode(errors="replace").decode()
     return " ".join(unicodedata.normalize("NFC", name).strip(SPACES).split())
 
 

@@ -18,6 +18,7 @@ from qlof_core.tables.spellings import CURRENCIES, GROUPERS, MINUSES, SPACES
 _SLICE_ROWS = 1 << 17
 _PROBE_ROWS = 500
 _FIRST_LOOK = 32
+_PLAIN = re.compile(spellings.PLAIN_NUMBER)
 _SURE_POINT = re.compile(spellings.SURE_POINT)
 _DIGITS = "0123456789.,+()eE" + MINUSES + GROUPERS
 
@@ -40,8 +41,8 @@ def is_number_type(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
-def read_numbers(column: pa.ChunkedArray, stored: Floats | None = None) -> Numbers:
-    """For a column of numbers, truth values or text. `stored` are cells that need no reading."""
+def read_numbers(column: pa.ChunkedArray, stored: Floats | None, given: Mark | None) -> Numbers:
+    """For a column of numbers or text. `stored` cells need no reading; `given` is --decimal."""
     if pa.types.is_decimal(column.type):
         # Arrow's direct cast may miss the nearest float.
         return Numbers(floats_of(column.cast(pa.string())))
@@ -53,7 +54,7 @@ def read_numbers(column: pa.ChunkedArray, stored: Floats | None = None) -> Numbe
     numbers, unit = Numbers(np.empty(len(column))), None
     for start in range(0, len(column), _SLICE_ROWS):
         texts = column.slice(start, _SLICE_ROWS)
-        if not _read_plain(texts, start, numbers):
+        if not _read_plain(texts, start, given, numbers):
             unit = spellings.common_unit(probe(column)) if unit is None else unit
             _read_written(texts, start, unit, numbers)
     if stored is not None:
@@ -85,22 +86,24 @@ def is_surely_text(column: pa.ChunkedArray) -> bool:
     return 10 * sum(spellings.is_number(cell) for cell in cells) < len(cells)
 
 
-def _read_plain(texts: Column, start: int, numbers: Numbers) -> bool:
-    """The fast path, for cells that Arrow reads and that can mean nothing else."""
-    opening = texts.slice(0, _FIRST_LOOK)
+def _read_plain(texts: Column, start: int, given: Mark | None, numbers: Numbers) -> bool:
+    """The fast path, for bare numbers whose first cells leave no doubt about the decimal mark."""
+    opening = [cell or "" for cell in texts.slice(0, _FIRST_LOOK).to_pylist()]
+    mark: Mark = "comma" if any("," in cell for cell in opening) else "point"
+    opening = [cell.replace(",", ".") for cell in opening]
+    # A cast that fails is slow, so the first cells go first.
+    if not all(_PLAIN.match(cell) for cell in opening if cell):
+        return False
+    proof = next((at for at, cell in enumerate(opening) if _SURE_POINT.search(cell)), None)
+    is_proven = proof is not None and given in (None, mark)
+    if not (is_proven and mark == "point") and _holds(texts, ".").any():
+        return False
     try:
-        # A cast that fails is slow, so the first cells go first.
-        opening.cast(pa.float64())
-        values = floats_of(texts.cast(pa.float64()))
+        values = floats_of(pc.replace_substring(texts, ",", ".") if is_proven and mark == "comma" else texts)
     except pa.ArrowInvalid:
         return False
-    proof = next(
-        (at for at, cell in enumerate(opening.to_pylist()) if cell and _SURE_POINT.search(cell)), None
-    )
     if proof is not None:
-        numbers.proofs.setdefault("point", start + proof)
-    elif mask_of(pc.match_substring(texts, ".")).any():
-        return False
+        numbers.proofs.setdefault(mark, start + proof)
     numbers.values[start : start + len(values)] = values
     numbers.signs.add("")
     return True
@@ -132,7 +135,7 @@ def _read_written(texts: pa.ChunkedArray, start: int, unit: str, numbers: Number
         numbers.unreadable += unreadable
 
 
-def _holds(texts: pa.Array, part: str) -> Mask:
+def _holds(texts: Column, part: str) -> Mask:
     return mask_of(pc.match_substring(texts, part))
 
 

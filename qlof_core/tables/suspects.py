@@ -25,6 +25,7 @@ _ID_WORDS = {
 }
 # These also name measurements, such as a quality index or an atomic number, so the values must not repeat.
 _SERIAL_WORDS = {"no", "nr", "num", "number", "key", "code", "serial", "index", "idx", "row", "ref", "#"}
+_TIME_WORDS = {"date", "datum", "datetime", "timestamp"}
 _LABEL_NAMES = {"label", "class", "target", "outlier", "anomaly", "fraud"}
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
 _FEWEST_COUNTED = 5
@@ -60,6 +61,8 @@ def _likeness(values: Floats, last_word: str, is_whole_column: bool) -> str | No
         steps, span = np.diff(values), np.ptp(values)
     if count >= _FEWEST_COUNTED and ((steps == 1).all() or (steps == -1).all()):
         return "a row number"
+    if last_word in _TIME_WORDS or _is_dates(values):
+        return "a date"
     if last_word in _ID_WORDS:
         return "an id"
     if span < count - 1 or len(np.unique(values)) < count:
@@ -74,6 +77,14 @@ def _likeness(values: Floats, last_word: str, is_whole_column: bool) -> str | No
         return "an id or a time stamp"
     is_long = values.min() >= 1e9 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
     return "an id or a time stamp" if is_long or values.min() >= 2**53 else None
+
+
+def _is_dates(values: Floats) -> bool:
+    """Such as 20240131."""
+    if len(values) < _FEWEST_COUNTED or not 19000101 <= values.min() <= values.max() <= 21001231:
+        return False
+    month, day = values // 100 % 100, values % 100
+    return bool(((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
 
 
 def mixed_signs(features: dict[str, Numbers]) -> list[str]:

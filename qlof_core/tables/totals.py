@@ -1,14 +1,16 @@
 """A row of totals above or below the data."""
 
 import re
+from itertools import islice
 
 import numpy as np
+import pyarrow as pa
 
 from qlof_core.arrays import Floats, Mask
-from qlof_core.tables.buffers import is_text
+from qlof_core.tables.buffers import is_text, matches
 from qlof_core.tables.gaps import RowNames
 from qlof_core.tables.spellings import SPACES
-from qlof_core.tables.wording import quoted
+from qlof_core.tables.wording import counted, quoted
 
 _TOTAL = re.compile(
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum)(?: of all| all| général| general| geral)?:?"
@@ -17,6 +19,9 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _MEAN = re.compile(r"(?:average|avg|mean|mittelwert|durchschnitt|moyenne|promedio):?", re.IGNORECASE)
+_SUBTOTAL = r"(?i)^\s*(?:sub[- ]?total|zwischensumme|sous-total)\b"
+# Labels are looked for in the first few columns of text.
+_LABEL_COLUMNS = 8
 _LAST_ROWS = 4
 _FEWEST_ROWS = 3
 # Totals of rounded figures are a little off. Without a label, only a close match counts.
@@ -54,13 +59,27 @@ def find_totals(features: dict[str, Floats], names: RowNames) -> tuple[Mask, lis
                 f"The sum of all other rows equals {names.row(row)}. "
                 "If it is a totals row, remove it from the file: it will score as an anomaly."
             )
-    return wanted, warnings
+    return wanted, warnings + _subtotals(names, wanted)
+
+
+def _label_columns(names: RowNames) -> list[pa.ChunkedArray]:
+    return list(islice(filter(is_text, names.cells.columns), _LABEL_COLUMNS))
+
+
+def _subtotals(names: RowNames, wanted: Mask) -> list[str]:
+    for column in _label_columns(names):
+        if (found := matches(column, _SUBTOTAL) & wanted).any():
+            return [
+                f"The table has {counted(int(found.sum()), 'row')} of subtotals, from row {found.argmax()}. "
+                "Remove each totals row from the file, or it will score as an anomaly."
+            ]
+    return []
 
 
 def _labels(names: RowNames, edge: list[int]) -> dict[int, str]:
     labels: dict[int, str] = {}
     first = max(names.cells.num_rows - _LAST_ROWS, 0)
-    for column in filter(is_text, names.cells.columns[:20]):
+    for column in _label_columns(names):
         cells = dict(enumerate(column.slice(first).to_pylist(), start=first)) | {0: column[0].as_py()}
         for row in edge:
             cell = (cells[row] or "").strip(SPACES)

@@ -61,6 +61,11 @@ def test_a_customary_reading_is_stated(read, text, values, flag):
     warning(table, flag)
 
 
+def test_the_flag_outranks_a_columns_own_evidence(read):
+    assert read("x;y\n1.5;1\n1.234;2\n", decimal="comma").values[:, 0].tolist() == [1.5, 1234]
+    assert read("x;y\n1,5;1\n1,234;2\n", decimal="point").values[:, 0].tolist() == [1.5, 1234]
+
+
 def test_a_workbooks_own_numbers_are_never_read_by_a_mark(read):
     table = read(as_workbook([["x"], [1.234], ["2,5"], ["1.234"], [7]]))
     assert table.values[:, 0].tolist() == [1.234, 2.5, 1234, 7]
@@ -97,6 +102,7 @@ def test_one_column_with_decimal_commas(read, header):
         ("0,0\n0,1\n1,0\n", [[0, 0], [0, 1], [1, 0]]),
         ("1,2,3\n4,5,6\n7,8,9\n", [[1, 2, 3], [4, 5, 6], [7, 8, 9]]),
         ("Na,K\n1,2\n3,5\n", [[1, 2], [3, 5]]),
+        ("sample,Na\nA,2\nB,5\n", [[2], [5]]),
         ("NA,7\n1,2\n3,5\n", [[1, 2], [3, 5]]),
         ("PAR1,PAR2\n1,2\n3,5\n", [[1, 2], [3, 5]]),
         ("[m],[kg]\n1,2\n3,5\n", [[1, 2], [3, 5]]),

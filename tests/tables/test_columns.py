@@ -5,6 +5,7 @@ import decimal
 import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -23,6 +24,7 @@ from tests.tables.files import (
     each,
     warning,
     with_cell,
+    workbook_bytes,
 )
 
 CLEAN = as_text([HEADER, *ROWS])
@@ -95,7 +97,23 @@ def test_a_workbooks_dates_and_errors(read):
     table = read(as_workbook([*grid, ["010", "Bern", "#DIV/0!", 1, 2]]), id="id")
     assert_clean(table)
     assert table.left_out == {"city": "text", "day": "dates or times", "took": "dates or times"}
-    warning(table, "'amount'", "row 9 ('010')")
+    warning(table, "'amount' is '#DIV/0!' in row 9 ('010')")
+
+
+def test_a_workbooks_padded_ids_and_unsaved_formulas(read):
+    book = openpyxl.Workbook()
+    for row in [[], [None, "id", "x", "y"], *([None, 7 + at, x, "=1+1"] for at, x in enumerate(BASE))]:
+        book.active.append(row)
+    for cell in book.active["B"]:
+        cell.number_format = "000"
+    table = read(workbook_bytes(book), id="id")
+    assert table.cells["id"].to_pylist() == ["007", "008", "009", "010", "011"]
+    assert table.values[:, 0].tolist() == BASE
+    warning(table, "5 formulas with no saved result")
+
+
+def test_spaces_around_an_id_are_no_part_of_it(read):
+    assert read("x, id\n1, 007\n2, 008 \n", id="id").cells["id"].to_pylist() == ["007", "008"]
 
 
 @pytest.mark.parametrize("method", ["to_csv", "to_parquet", "to_excel", "to_feather"])

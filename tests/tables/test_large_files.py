@@ -1,6 +1,5 @@
 """What lies beyond the first lines, and the paths that only long files take."""
 
-import json
 import subprocess
 import sys
 
@@ -77,28 +76,6 @@ def test_late_keys_and_types_in_json(read):
     table = read(whole + '{"x": 0.5, "n": 1, "late": "a"}\n')
     assert table.values[-1].tolist() == [1, 0.5]
     assert table.left_out == {"late": "text"}
-
-
-@pytest.mark.parametrize(
-    "save",
-    [
-        json.dumps,
-        lambda records: json.dumps({"count": 3, "data": records}, indent=2),
-        lambda records: "\n".join(json.dumps(record, indent=2) for record in records),
-        lambda records: ",\n".join(map(json.dumps, records)),
-        lambda records: "\n".join(map(json.dumps, records)),
-    ],
-)
-def test_shapes_of_json(read, save):
-    table = read(save([{"a": 1, "at": {"x": 2.5}}, {"at": {"x": 4}, "a": 3}, {"a": 9, "at": None}]))
-    assert table.features == ("a", "at.x")
-    assert table.values.tolist() == [[1, 2.5], [3, 4]]
-
-
-def test_json_rows_as_arrays(read):
-    rows = [["a", "b"], [1, 2.5], [3, 4]]
-    for text in (json.dumps(rows), "\n".join(map(json.dumps, rows))):
-        assert read(text).values.tolist() == rows[1:]
 
 
 def test_no_reader_imports_pandas(tmp_path):

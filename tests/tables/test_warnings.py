@@ -28,6 +28,8 @@ def beside_a_measurement(name, values):
         ("n", SHUFFLED * 977 + 1_700_000_000, "an id"),
         ("CustomerID", SHUFFLED % 7 * 13, "an id"),
         ("order no.", SHUFFLED * 17, "an id"),
+        ("n", SHUFFLED % 28 + 20240201, "a date"),
+        ("Order date", SHUFFLED % 9 + 45000, "a date"),
         ("Class", SHUFFLED % 2, "a label"),
     ],
 )
@@ -73,6 +75,11 @@ def test_a_doubtful_totals_row_is_scored_with_a_warning(read, last):
     table = read(as_text([HEADER, *ROWS, last]), id="id")
     assert len(table.values) == len(ROWS) + 1
     warning(table, "totals row", "ow 9")
+
+
+def test_subtotals(read):
+    rows = [*ROWS[:4], ["", "Subtotal A", 1, 2, 3], *ROWS[4:], ["", "Subtotal B", 4, 5, 6]]
+    warning(read(as_text([HEADER, *rows])), "2 rows of subtotals", "row 4")
 
 
 def test_a_category_is_no_total(read):

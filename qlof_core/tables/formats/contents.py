@@ -9,6 +9,7 @@ from qlof_core.arrays import Floats
 from qlof_core.tables import limits
 from qlof_core.tables.buffers import Column, is_text
 from qlof_core.tables.names import unique_names
+from qlof_core.tables.options import Mark
 from qlof_core.tables.wording import Refusal
 
 
@@ -18,6 +19,8 @@ class Contents:
     warnings: list[str]
     # Of delimited text. It hints at the decimal mark.
     separator: str | None = None
+    # The decimal mark, if the user gave it.
+    decimal: Mark | None = None
     # For text columns in which the file stores some cells as numbers: those, and NaN for the others.
     stored_numbers: dict[str, Floats] = field(default_factory=dict)
     # Columns that may be a data frame's index: the first if it has no name, or those that the file marks.
@@ -39,3 +42,7 @@ def named_cells(names: Sequence[str], columns: Sequence[Column]) -> tuple[pa.Tab
         if is_text(column):
             limits.check_cells(name, column)
     return cells, warnings
+
+
+def numbers_by_name(cells: pa.Table, stored: Sequence[Floats | None]) -> dict[str, Floats]:
+    return {name: each for name, each in zip(cells.column_names, stored, strict=True) if each is not None}

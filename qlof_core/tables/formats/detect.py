@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from qlof_core.tables.formats import packing
@@ -30,7 +31,7 @@ _OTHER_FILES = {
 }
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|table)\b", re.IGNORECASE)
 _JSON = re.compile(
-    r'(?:\s|(?://|#|```)[^\r\n]*[\r\n])*(?:\{\s*["}]|\[\s*[\[{\]]|\[[^\]\r\n]*,[^\r\n]*\]\s*[\r\n]\[)'
+    r'(?:\s|(?://|#|```)[^\r\n]*[\r\n])*(?:\{\s*["}]|\[\s*(?:[\[{\]]|-?[0-9.]+,)|\[[^\]\r\n]*,[^\r\n]*\]\s*[\r\n]\[)'
 )
 _SAVE_AS = "Give the table as CSV, TSV, Parquet, Arrow, JSON Lines or xlsx."
 
@@ -49,7 +50,8 @@ def read_contents(path: Path, options: TableOptions, expected: list[str]) -> Con
             if not packing.unpack(path, _head(path), unpacked, packed_size):
                 break
             path = unpacked
-        return _read_binary(path, options, expected) or _read_text(path, Path(folder), options, expected)
+        contents = _read_binary(path, options, expected) or _read_text(path, Path(folder), options, expected)
+    return replace(contents, decimal=options.decimal)
 
 
 def _head(path: Path) -> bytes:

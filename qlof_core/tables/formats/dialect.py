@@ -19,6 +19,7 @@ from qlof_core.tables.wording import Refusal
 NO_SEPARATOR = "\x1f"
 _SAMPLE_CHARACTERS = 200_000
 _FEWEST_LINES = 8
+_MOST_LINES = 20_000
 _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
 
 
@@ -74,9 +75,14 @@ def read_opening(path: Path, header_line: int | None) -> Opening:
             lines.append(line)
             if len(lines) > (header_line or 0) and line.strip(SPACES + ",;") and line[0] != "#":
                 counted, characters = counted + 1, characters + len(line)
-            enough = counted >= SAMPLE_ROWS or (counted >= _FEWEST_LINES and characters > _SAMPLE_CHARACTERS)
-            if enough or len(lines) > (header_line or 0) + 100 * SAMPLE_ROWS:
+            if counted >= SAMPLE_ROWS or (counted >= _FEWEST_LINES and characters > _SAMPLE_CHARACTERS):
                 break
+            if len(lines) > (header_line or 0) + _MOST_LINES:
+                if counted > 1:
+                    break
+                raise Refusal(
+                    f"has no table in its first {_MOST_LINES:,} lines. Pass --header with its line."
+                )
     if not any(line.strip(SPACES) for line in lines):
         raise Refusal("is empty. Check that the export finished.")
     return Opening(lines, mark_bytes)
@@ -88,6 +94,7 @@ def find_dialect(opening: Opening, options: TableOptions, expected: list[str]) -
     if declared := _DECLARED.fullmatch(lines[0]):
         lines[0], separator = "\n", separator or declared[1]
     dialect = _try(lines, separator, options, expected) if separator else _best(lines, options, expected)
+    limits.check_columns(max(dialect.fields, dialect.width))
     if dialect.layout.doubt:
         raise dialect.layout.doubt
     return dialect
@@ -113,23 +120,19 @@ def _without_signs(
     lines: list[str], options: TableOptions, expected: list[str], rival: Dialect | None
 ) -> Dialect | None:
     """One column, whose numbers may hold commas, or columns between spaces. None if the rival is better."""
-    merit = rival and _merit(rival)
-    if rival and merit and merit.is_even and merit.has_its_header:
-        is_split_number = any(len(row.cells) == 1 and row.numbers for row in rival.rows)
-        if rival.width > 1 and (rival.header or not (is_split_number or options.decimal == "comma")):
+    merit = _merit(rival) if rival else _Merit(False, False, 0)
+    if rival and merit.is_even and merit.has_its_header and rival.width > 1:
+        # With no header, "1,5" is two numbers, unless another line is a lone number or the flag says so.
+        has_lone_number = any(len(row.cells) == 1 and row.numbers for row in rival.rows)
+        if rival.header or not (has_lone_number or options.decimal == "comma"):
             return None
     lone = _try(lines, NO_SEPARATOR, options, expected)
     if 2 * sum(bool(row.numbers) for row in lone.body) > len(lone.body):
         return lone
-    if merit and merit.is_even:
-        return None
-    spaced = _try(lines, " ", options, expected)
-    if (
-        spaced.fields > 1
-        and _merit(spaced).is_even
-        and (not merit or _merit(spaced).digits > 2 * merit.digits)
-    ):
-        return spaced
+    if not merit.is_even:
+        spaced = _try(lines, " ", options, expected)
+        if spaced.fields > 1 and _merit(spaced).is_even and _merit(spaced).digits > 2 * merit.digits:
+            return spaced
     return None if rival else lone
 
 
@@ -137,8 +140,7 @@ def _try(lines: list[str], separator: str, options: TableOptions, expected: list
     reader, rows, line = split_lines(lines, separator), [], 1
     try:
         for cells in reader:
-            limits.check_columns(len(cells) if separator != " " else 0)
-            rows.append(Row(cells, line))
+            rows.append(Row(cells[: limits.MOST_COLUMNS + 1], line))
             line = reader.line_num + 1
     except csv.Error as error:
         raise limits.oversized_cell(f"on line {line:,}") from error

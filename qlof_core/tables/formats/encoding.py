@@ -20,10 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp1255"),
-    *("cp1256", "cp1257", "cp874", "mac_roman", "cp850", "cp866", "koi8_r", "euc_jp"),
-)
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850")
+_EAST_ASIAN_PAGES = ("cp932", "gb18030", "cp949", "cp950", "euc_jp")
+_OTHER_ALPHABETS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp866", "koi8_r")
+_CODE_PAGES = (*_LATIN_PAGES, *_OTHER_ALPHABETS, *_EAST_ASIAN_PAGES)
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _FOREIGN_CELL = re.compile(rb'[^,;\t\r\n"]{0,40}[\x80-\xff][^,;\t\r\n"]{0,200}')
 # Western text has accented letters one or two at a time, and few other signs.
@@ -157,5 +157,7 @@ def _code_page(sample: bytes, expected: list[str]) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES), preemptive_behaviour=False).best()
+    # Another alphabet would fill whole words.
+    pages = _CODE_PAGES if re.search(rb"[\x80-\xff]{4}", sample) else (*_LATIN_PAGES, *_EAST_ASIAN_PAGES)
+    best = from_bytes(sample, cp_isolation=list(pages), preemptive_behaviour=False).best()
     return best.encoding if best else "cp1252"

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from qlof_core.arrays import Floats, Mask
 from qlof_core.tables.buffers import Column, is_text, mask_of, number_array, text_array
-from qlof_core.tables.formats.contents import Contents, named_cells
+from qlof_core.tables.formats.contents import Contents, named_cells, numbers_by_name
 from qlof_core.tables.formats.layout import Row
 from qlof_core.tables.spellings import SPACES, unit_of
 from qlof_core.tables.wording import counted, quoted
@@ -55,8 +55,8 @@ def grid_contents(
         cells,
         warnings + renamed,
         separator,
-        {name: each for name, each in zip(cells.column_names, stored, strict=True) if each is not None},
-        (cells.column_names[0],) if header and names[0] in ("", "Unnamed: 0") else (),
+        stored_numbers=numbers_by_name(cells, stored),
+        index_columns=(cells.column_names[0],) if header and names[0] in ("", "Unnamed: 0") else (),
     )
 
 

@@ -13,7 +13,7 @@ import pyarrow.json
 
 from qlof_core.tables import limits
 from qlof_core.tables.formats.columnar import typed_contents
-from qlof_core.tables.formats.contents import Contents, named_cells
+from qlof_core.tables.formats.contents import Contents, named_cells, numbers_by_name
 from qlof_core.tables.formats.loose import loose_column, loose_grid
 from qlof_core.tables.options import TableOptions
 from qlof_core.tables.wording import Refusal, quoted
@@ -101,18 +101,30 @@ def _values(text: str) -> Iterator[Any]:
 
 
 def _records(values: Iterator[Any]) -> Iterator[Any]:
-    """The values, or the items of a lone array of records, which may lie inside an object."""
     opening = list(islice(values, 2))
-    if len(opening) == 1:
-        inner = opening[0].values() if isinstance(opening[0], dict) else opening
-        arrays = [
-            each
-            for each in inner
-            if isinstance(each, list) and all(isinstance(item, dict | list) for item in each)
-        ]
-        if len(arrays) == 1 and (arrays[0] or isinstance(opening[0], list)):
-            return iter(arrays[0])
-    return chain(opening, values)
+    records = _unwrapped(opening[0]) if len(opening) == 1 else None
+    return chain(opening, values) if records is None else iter(records)
+
+
+def _unwrapped(document: Any) -> Iterable[Any] | None:
+    """The records of a file that is one JSON value. None if that value is itself the only record."""
+    if isinstance(document, list):
+        return (item if isinstance(item, dict | list) else {"value": item} for item in document)
+    if not isinstance(document, dict):
+        return None
+    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
+        return [document["columns"], *document["data"]]
+    arrays = [each for each in document.values() if isinstance(each, list) and each]
+    nested = [each for each in arrays if isinstance(each[0], dict | list)]
+    if len(nested) == 1:
+        return nested[0]
+    # Column by column: as arrays, or as pandas writes them, in objects keyed by the row.
+    columns = list(document.values())
+    if all(isinstance(each, dict) and list(each) == list(columns[0]) for each in columns):
+        columns = [list(each.values()) for each in columns if all(map(str.isdigit, each))]
+    if columns and all(isinstance(each, list) and len(each) == len(columns[0]) for each in columns):
+        return (dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True))
+    return None
 
 
 def _lists(records: Iterable[Any], width: int) -> Iterator[list[Any]]:
@@ -151,10 +163,7 @@ def _from_objects(records: Iterable[Any]) -> Contents:
     }
     built = [loose_column(cells + [None] * (count - len(cells))) for cells in lists.values()]
     table, warnings = named_cells([".".join(keys) for keys in lists], [column for column, _ in built])
-    stored = {
-        name: each for name, (_, each) in zip(table.column_names, built, strict=True) if each is not None
-    }
-    return Contents(table, warnings, stored_numbers=stored)
+    return Contents(table, warnings, stored_numbers=numbers_by_name(table, [each for _, each in built]))
 
 
 def _leaves(record: dict[str, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:

@@ -138,12 +138,8 @@ def _fullest_header(
 
 
 def _names_numbers(row: Row, numeric: set[int]) -> bool:
-    """Whether the row has a name above some number. Sodium's "Na" is one, beside a word."""
-    return bool(row.words & numeric) or len(row.cells) <= min(numeric) or _has_sodium(row, numeric)
-
-
-def _has_sodium(row: Row, numeric: set[int]) -> bool:
-    return any(row.cells[place] == "Na" for place in numeric.intersection(row.filled))
+    """Whether the row has names above the numbers, even such as sodium's "Na", or ends before them."""
+    return bool(row.words & numeric) or numeric <= set(row.filled) or len(row.cells) <= min(numeric)
 
 
 def _below(rows: list[Row], header: int, numeric: set[int], warnings: list[str]) -> Layout:

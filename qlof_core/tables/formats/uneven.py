@@ -74,7 +74,6 @@ class Asides:
 
 
 def read_uneven(path: Path, offset: int, first_line: int, dialect: Dialect, asides: Asides) -> list[Column]:
-    limits.check_columns(dialect.width)
     chunks: list[list[pa.Array]] = [[] for _ in range(dialect.width)]
     with io.TextIOWrapper(path.open("rb"), "utf-8", newline="") as file:
         file.buffer.seek(offset)
