@@ -49,7 +49,10 @@ class ExactBackend(Backend):
     ) -> NeighborLists:
         run.usage.classical("exact neighbor search")
         search = self._searches.get(problem, lambda: Search(problem))
-        return search.neighbors(rows, run.threads, run.progress)
+        found = search.neighbors(rows, run.threads, run.progress)
+        if search.is_finished:
+            self._searches.forget(problem)
+        return found
 
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
         run.usage.classical("exact mean of the reachability distances")

@@ -20,5 +20,9 @@ class Attached(Generic[Value]):
         with self._lock:
             if id(owner) not in self._values:
                 self._values[id(owner)] = make()
-                weakref.finalize(owner, self._values.pop, id(owner))
+                weakref.finalize(owner, self._values.pop, id(owner), None)
             return self._values[id(owner)]
+
+    def forget(self, owner: object) -> None:
+        with self._lock:
+            self._values.pop(id(owner), None)

@@ -1,6 +1,7 @@
 """Choose the search method from the data. Every method gives the same answer, so only time is at stake."""
 
 import itertools
+import logging
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _direct_searches = itertools.count()
 
 # The tree is tried first up to this many columns, and the product beyond.
 _FEW_COLUMNS = 16
+# Beyond this, rounding in float32 could exceed the margin.
+_MOST_COLUMNS_IN_A_PRODUCT = 10**6
 # Queries on which a method is tried.
 _SAMPLE = 24
 # A trial of the tree or of the product costs more than it can save with fewer rows than these.
@@ -32,7 +35,11 @@ def choose(task: Task) -> Method:
         small = size * queries * (1 + columns / 100) <= _DIRECT_PAIRS
         if small and next(_direct_searches) < _DIRECT_SEARCHES:
             return DirectSearch(task.reference, task.scale)
+        logging.getLogger("qlof").info("Compiling the exact search, which happens once on a machine.")
         compile_kernels()
+
+    if columns > _MOST_COLUMNS_IN_A_PRODUCT:
+        return TreeSearch(task.reference, task.scale)
 
     kinds: list[type[IndexedSearch]] = [TreeSearch, ProductSearch]
     likely, other = kinds if columns <= _FEW_COLUMNS else kinds[::-1]

@@ -15,8 +15,6 @@ _CELLS_PER_STEP = 2**15
 class DirectSearch(Method):
     """One float64 matrix product filters all pairs, with the margin that docs/exact.md proves."""
 
-    name = "a matrix product over all pairs"
-
     def __init__(self, reference: Floats, scale: float) -> None:
         self.values = reference * scale
         # Unlike the mean, a median is not dragged away from all rows by one far outlier.

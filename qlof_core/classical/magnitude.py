@@ -5,15 +5,13 @@ import math
 import numpy as np
 
 from qlof_core.arrays import Floats
-from qlof_core.classical.task import Task
+from qlof_core.classical.task import SHORTEST_RADIUS, Task
 from qlof_core.errors import InputError
 
 # The scale brings the largest value near 2 ** 480, which leaves the most room for squares on both sides.
 _LARGEST_EXPONENT = 480
 # New rows may be this much larger than the reference rows before those are indexed at another scale.
 _HEADROOM = 2.0**8
-# A scaled radius must be so far above SHORTEST that no raised distance can move a score.
-_SHORTEST_RADIUS = 2.0**-470
 # In the data's own units, distances and their reciprocals must both be finite.
 _LIMIT = 1e307
 
@@ -28,7 +26,7 @@ def scale_for(reference: Floats, queries: Floats) -> float:
 def shortest_radius(task: Task) -> float:
     """A query whose radius is below this must be searched again in the `magnified` task."""
     # At the largest scales this underflows to zero, and then no two doubles are too near.
-    return _SHORTEST_RADIUS / task.scale
+    return SHORTEST_RADIUS / task.scale
 
 
 def magnified(task: Task) -> Task:

@@ -58,8 +58,6 @@ class Batch(NamedTuple):
 
 
 class ProductSearch(IndexedSearch):
-    name = "a blocked matrix product"
-
     def __init__(self, reference: Floats, scale: float) -> None:
         size, columns = reference.shape
         groups = partition(reference, np.arange(size, dtype=np.int32), scale, _BLOCK, oblique=True)

@@ -39,20 +39,25 @@ class Search:
         )
         self.method = choose(self.task) if alone else _for_new_rows(self.task, problem.reference)
         self._lock = threading.Lock()
-        self._entries: dict[range, int] = {}
+        self._answered = self._entries = 0
+
+    @property
+    def is_finished(self) -> bool:
+        return self._answered >= len(self.task.queries)
 
     def neighbors(self, rows: range, threads: int, progress: Callable[[float], None]) -> NeighborLists:
         threads = min(threads, len(rows) // _QUERIES_PER_THREAD + 1)
         pieces: list[Lists] = []
-        done = self._entries[rows] = 0
+        done = 0
 
         def keep(piece: Lists) -> None:
             nonlocal done
             with self._lock:
                 pieces.append(piece)
                 done += len(piece.rows)
-                self._entries[rows] += len(piece.neighbors)
-                _check_memory(sum(self._entries.values()))
+                self._answered += len(piece.rows)
+                self._entries += len(piece.neighbors)
+                _check_memory(self._entries)
                 progress(done / len(rows))
 
         wanted = np.arange(rows.start, rows.stop, dtype=np.int32)

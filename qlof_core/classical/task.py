@@ -20,6 +20,8 @@ TIE_FACTOR = 1 + TIE_TOLERANCE
 KEEP_FACTOR = 1 + 1e-8
 # A scaled distance below this has lost digits to underflow, and is raised to it.
 SHORTEST = 2.0**-510
+# Only above this scaled radius can no raised distance move a score. A search may report less as zero.
+SHORTEST_RADIUS = 2.0**-470
 
 
 class Task(NamedTuple):
@@ -51,8 +53,6 @@ class Lists(NamedTuple):
 
 class Method(ABC):
     """An index of the reference rows. It serves any task with that reference and scale, from any thread."""
-
-    name: str
 
     @abstractmethod
     def batches(self, task: Task, rows: Indices) -> list[Indices]:

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices
+from qlof_core.arrays import Floats, Indices, Ints
 from qlof_core.classical.indexed import IndexedSearch, aligned_zeros, make_shortlists
 from qlof_core.classical.native import call
 from qlof_core.classical.partition import BRANCHES, partition
 from qlof_core.classical.task import Lists, Task
 
 LEAF = 32
+# Queries that walk together, with one bit of a word each.
+GROUP = 64
 _SMALL_BATCH, _LARGE_BATCH = 384, 4096
 
 
@@ -24,16 +26,21 @@ class Tree(NamedTuple):
 
 
 class Walk(NamedTuple):
-    query: Floats
-    # For each level of the current path, its node and the squared gaps to the branches not yet visited.
-    nodes: Indices
+    """Working memory for a group of queries."""
+
+    queries: Floats
+    wanted: Ints
+    bounds: Floats
+    # A stack of nodes. Walking alone, each has the squared gaps to the branches not yet visited.
+    nodes: Ints
     gaps: Floats
+    # Walking together: the queries that must visit each of those nodes, and each branch of the last one.
+    visitors: Ints
+    reaching: Ints
     squares: Floats
 
 
 class TreeSearch(IndexedSearch):
-    name = "a tree of boxes"
-
     def __init__(self, reference: Floats, scale: float) -> None:
         size, columns = reference.shape
         order, links, self.depth = partition(
@@ -60,12 +67,20 @@ class TreeSearch(IndexedSearch):
         return [rows[start : start + step] for start in range(0, len(rows), step)]
 
     def search(self, task: Task, capacity: int, found: Lists) -> float:
-        columns, depth = task.reference.shape[1], self.depth
-        gaps, squares = aligned_zeros((depth, BRANCHES)), aligned_zeros((LEAF,))
-        walk = Walk(np.empty(columns), np.empty(depth, np.int32), gaps, squares)
-        short = make_shortlists(task, found.rows, 1, capacity)
+        columns, lines = task.reference.shape[1], min(len(found.rows), GROUP)
+        walk = Walk(
+            queries=np.empty((lines, columns)),
+            wanted=np.empty(lines, np.int64),
+            bounds=np.empty(lines),
+            nodes=np.empty(self.depth * BRANCHES, np.int64),
+            gaps=aligned_zeros((self.depth, BRANCHES)),
+            visitors=np.empty(self.depth * BRANCHES, np.int64),
+            reaching=np.empty(BRANCHES, np.int64),
+            squares=aligned_zeros((LEAF,)),
+        )
+        short = make_shortlists(task, found.rows, lines, capacity)
         return _cost(len(found.rows), call("tree.search", task, self.tree, walk, short, found), columns)
 
 
 def _cost(queries: int, visits: int, columns: int) -> float:
-    return queries * 600 + visits * (20 + 2.5 * columns)
+    return queries * 600 + visits * (30 + 2.2 * columns)

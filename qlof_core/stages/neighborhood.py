@@ -1,6 +1,7 @@
 """Stage 1: each row's k-distance neighborhood."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from qlof_core.stages.tables import Candidates, Neighborhoods, Points
 
 # An entry takes 12 bytes, and exists in a shard, in the joined table and in a file's buffer.
 PEAK_BYTES_PER_ENTRY = 36
+# The input, its distinct rows, and the search's index.
+_COPIES_OF_VALUES = 3
 
 
 def check_size(reference: Points, queries: Points, k: int, distinct: bool = False) -> None:
@@ -24,7 +27,8 @@ def check_size(reference: Points, queries: Points, k: int, distinct: bool = Fals
         has = f"{rows:,} {kind}{'s' * (rows != 1)}"
         raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. {fix}")
     require_memory(
-        len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY,
+        len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY
+        + _COPIES_OF_VALUES * reference.values.nbytes,
         f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
         "Give a smaller -k, or scan fewer rows.",
     )
@@ -88,19 +92,26 @@ def neighborhood_shard(
     )
 
 
-def join_shards(shards: Sequence[Neighborhoods]) -> Neighborhoods:
-    if len(shards) == 1:
-        return shards[0]
-    candidates = [shard.candidates for shard in shards if shard.candidates is not None]
+def join_shards(shards: Iterable[Neighborhoods]) -> Neighborhoods:
+    """A shard that nothing else holds is freed as it is copied, so the table never exists twice."""
+    parts = [dict(vars(shard)) for shard in shards]
+    if len(parts) == 1:
+        return Neighborhoods(**parts[0])
+    candidates = [dict(vars(found)) for part in parts if (found := part.pop("candidates")) is not None]
     return Neighborhoods(
-        **_joined(shards, "neighbors", "distances", "k_distance", "count", "twin", "copies", "nearest_other"),
-        candidates=Candidates(**_joined(candidates, "neighbors", "low", "high")) if candidates else None,
+        **_joined(parts), candidates=Candidates(**_joined(candidates)) if candidates else None
     )
 
 
-def _joined(parts: Sequence[Neighborhoods] | Sequence[Candidates], *names: str) -> dict[str, Any]:
-    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return columns | {"offsets": offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))}
+def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Empties the parts."""
+    columns = {"offsets": offsets_of(np.concatenate([np.diff(part.pop("offsets")) for part in parts]))}
+    for name in list(parts[0]):
+        lengths = [len(part[name]) for part in parts]
+        columns[name] = np.empty(sum(lengths), parts[0][name].dtype)
+        for part, length, stop in zip(parts, lengths, accumulate(lengths), strict=True):
+            columns[name][stop - length : stop] = part.pop(name)
+    return columns
 
 
 def _copies(reference: Points, queries: Points, twin: Indices) -> Ints:

@@ -32,6 +32,12 @@ def test_one_huge_value_beside_ordinary_ones():
     np.testing.assert_allclose(lof(values, 2), lof_by_definition(values, 2), rtol=1e-13)
 
 
+def test_a_huge_value_moves_no_other_score():
+    values = make("gaussian", 1000, 3)
+    alone = lof(values, 5)
+    assert lof(np.vstack([values, [1e300, 0, 0]]), 5)[:-1].tolist() == alone.tolist()
+
+
 def test_rows_that_share_a_huge_value_are_told_apart_by_their_tiny_ones():
     values = make("gaussian", 120, 3) * 1e-290
     values[:40, 0], values[40:70, 1], values[70:90, 1] = 1e300, 1.0, np.nextafter(1, 2)

@@ -18,8 +18,8 @@ from qlof_core.classical.kernels.lanes import (
     total,
 )
 from qlof_core.classical.kernels.shortlist import (
+    STOPPED,
     UNBOUNDED,
-    assume,
     begin,
     bound_of,
     finish,
@@ -27,6 +27,7 @@ from qlof_core.classical.kernels.shortlist import (
     offer,
     sort_pairs,
     squared_distance,
+    start_over,
 )
 from qlof_core.classical.processor import DOUBLES, SINGLES
 from qlof_core.classical.product import PARTS, TILE, Batch, Blocks, Singles
@@ -89,7 +90,7 @@ def _pack(blocks: Blocks, block: int, gap: float, batch: Batch) -> int:
     width, radius, slots = blocks.centers.shape[1], blocks.radii[block], 0
     inverse, area = 1 / radius, radius * radius
     for line in range(len(batch.bounds)):
-        if batch.bounds[line] < 0:
+        if batch.bounds[line] == STOPPED:
             continue
         reach = (math.sqrt(batch.bounds[line]) + radius) * _BALL_FACTOR
         if gap > reach + batch.from_middle[line] * _BALL_FACTOR:
@@ -161,7 +162,9 @@ def _first_bounds(blocks: Blocks, block: int, slots: int, batch: Batch, short: S
                 value = value if bit_count(minima <= value) >= batch.wanted[line] else math.inf
                 enough = value if value < enough else enough
             if enough < math.inf:
-                assume(short, line, _bounds(enough, batch.norms[first + slot], 1.0, blocks.margin, area)[1])
+                start_over(
+                    short, line, _bounds(enough, batch.norms[first + slot], 1.0, blocks.margin, area)[1]
+                )
                 batch.bounds[line] = bound_of(short, line, batch.wanted[line])
 
 
@@ -178,7 +181,7 @@ def _visit(blocks: Blocks, block: int, slots: int, batch: Batch, short: Shortlis
                 hits &= hits - 1
                 line, norm = batch.lines[first + hit], batch.norms[first + hit]
                 if not make_room(short, line, batch.bounds[line], int64(SINGLES)):
-                    batch.bounds[line], batch.limits[first + hit] = -1.0, math.nan
+                    batch.bounds[line], batch.limits[first + hit] = STOPPED, math.nan
                     continue
                 near = load(batch.sums, hit * SINGLES, SINGLES) <= batch.limits[first + hit]
                 while near:

@@ -12,10 +12,20 @@ from qlof_core.classical.indexed import OVERFLOWED, Shortlists
 from qlof_core.classical.kernels.compiler import compiled, int64
 from qlof_core.classical.kernels.lanes import bit_count, greater, lesser, load, repeat, shifted, store, total
 from qlof_core.classical.processor import DOUBLES
-from qlof_core.classical.task import KEEP_FACTOR, PARTIAL_SUMS, SHORTEST, TIE_FACTOR, Lists, Task
+from qlof_core.classical.task import (
+    KEEP_FACTOR,
+    PARTIAL_SUMS,
+    SHORTEST,
+    SHORTEST_RADIUS,
+    TIE_FACTOR,
+    Lists,
+    Task,
+)
 
 # Above every square, and below the infinity that marks an empty lane.
 UNBOUNDED = 1e307
+# The bound of a query that this search cannot answer.
+STOPPED = -1.0
 # Up to these sizes, branch-free passes over all entries beat a heap and a sort.
 _SORTED_LIMIT = 192
 _RANKED_LIMIT = 96
@@ -39,8 +49,9 @@ def squared_distance(left: Floats, i: int, right: Floats, j: int, scale: float) 
 
 
 @compiled
-def assume(short: Shortlists, line: int, high: float) -> None:
-    """Before any offer: enough rows are known to lie within this square."""
+def start_over(short: Shortlists, line: int, high: float) -> None:
+    """Empty a line, knowing that enough rows lie within this square."""
+    short.counts[line] = 0
     for slot in range(short.best.shape[1]):
         short.best[line, slot] = high
 
@@ -48,15 +59,15 @@ def assume(short: Shortlists, line: int, high: float) -> None:
 @compiled
 def begin(task: Task, row: int, short: Shortlists, line: int) -> int:
     """Empty a line, and return how many rows bound the search. The query's twin is found like any row."""
-    short.counts[line] = 0
-    assume(short, line, UNBOUNDED)
+    start_over(short, line, UNBOUNDED)
     return task.need[row] + (task.twin[row] >= 0)
 
 
 @compiled
 def bound_of(short: Shortlists, line: int, wanted: int) -> float:
-    """The square beyond which no row is a neighbor."""
-    return short.best[line, wanted - 1 if wanted <= _SORTED_LIMIT else 0] * KEEP_FACTOR + 2 * SHORTEST**2
+    """The square beyond which no row is a neighbor, or STOPPED if they are too near for this scale."""
+    last = short.best[line, wanted - 1 if wanted <= _SORTED_LIMIT else 0]
+    return last * KEEP_FACTOR if last > (SHORTEST_RADIUS / 2) ** 2 else STOPPED
 
 
 @compiled
@@ -152,7 +163,10 @@ def finish(
     if short.counts[line] == OVERFLOWED:
         return OVERFLOWED, 0.0
     twin, missing, count = task.twin[row], task.need[row], 0
-    for entry in range(drop_beyond(short, line, bound_of(short, line, missing + (twin >= 0)))):
+    bound = bound_of(short, line, missing + (twin >= 0))
+    if bound == STOPPED:
+        return 0, 0.0
+    for entry in range(drop_beyond(short, line, bound)):
         neighbor, square = order[short.places[line, entry]], short.lows[line, entry]
         if not exact:
             square = squared_distance(task.queries, row, task.reference, int64(neighbor), task.scale)

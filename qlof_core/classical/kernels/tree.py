@@ -1,15 +1,38 @@
 """Fill the tree of boxes, and walk it."""
 
 import math
+from typing import Any
 
 from qlof_core.arrays import Floats
 from qlof_core.classical.indexed import Shortlists
 from qlof_core.classical.kernels.compiler import compiled, int64
-from qlof_core.classical.kernels.lanes import first_bit, greater, load, repeat, smallest, store, without
-from qlof_core.classical.kernels.shortlist import UNBOUNDED, begin, bound_of, finish, make_room, offer
+from qlof_core.classical.kernels.lanes import (
+    add_product,
+    bit_count,
+    first_bit,
+    greater,
+    load,
+    repeat,
+    smallest,
+    store,
+    without,
+)
+from qlof_core.classical.kernels.shortlist import (
+    STOPPED,
+    UNBOUNDED,
+    begin,
+    bound_of,
+    finish,
+    make_room,
+    offer,
+    start_over,
+)
 from qlof_core.classical.partition import BRANCHES
 from qlof_core.classical.task import PARTIAL_SUMS, Lists, Task
-from qlof_core.classical.tree import LEAF, Tree, Walk
+from qlof_core.classical.tree import GROUP, LEAF, Tree, Walk
+
+# After this many visits and one for each neighbor, a query has a good bound and joins its group.
+_VISITS_ALONE = 24
 
 
 @compiled
@@ -33,64 +56,116 @@ def fill(values: Floats, scale: float, tree: Tree) -> int:
 
 
 @compiled
-def _collect(tree: Tree, walk: Walk, short: Shortlists, line: int, wanted: int) -> int:
-    """Walk the tree, nearest branch first, and return how many nodes and leaves that took."""
-    query, columns = walk.query, len(walk.query)
-    bound, node, level, visits = UNBOUNDED, 0, -1, 0
-    while True:
+def _gaps(tree: Tree, node: int, walk: Walk, line: int) -> Any:
+    """The squared distance from a query to each of a node's boxes."""
+    columns, gaps = walk.queries.shape[1], repeat(0.0, BRANCHES)
+    for column in range(columns):
+        corner = (node * columns + column) * 2 * BRANCHES
+        value = repeat(walk.queries[line, column], BRANCHES)
+        below = load(tree.boxes, corner, BRANCHES) - value
+        gap = greater(greater(below, value - load(tree.boxes, corner + BRANCHES, BRANCHES)), 0.0)
+        gaps = add_product(gaps, gap, gap)
+    return gaps
+
+
+@compiled
+def _visit_leaf(tree: Tree, node: int, branch: int, walk: Walk, short: Shortlists, line: int) -> None:
+    columns, start = walk.queries.shape[1], tree.links[node, branch, 0]
+    size, squares = tree.links[node, branch, 1] - start, repeat(0.0, LEAF)
+    for column in range(columns):
+        steps = load(tree.leaves, start * columns + column * size, LEAF) - walk.queries[line, column]
+        squares = squares + steps * steps
+    near = (squares <= walk.bounds[line]) & ((1 << size) - 1)
+    if not near:
+        return
+    if not make_room(short, line, walk.bounds[line], int64(LEAF)):
+        walk.bounds[line] = STOPPED
+        return
+    store(walk.squares, 0, squares)
+    while near:
+        lane = first_bit(near)
+        near &= near - 1
+        offer(short, line, walk.wanted[line], start + lane, walk.squares[lane], walk.squares[lane])
+    walk.bounds[line] = bound_of(short, line, walk.wanted[line])
+
+
+@compiled
+def _walk_alone(tree: Tree, walk: Walk, short: Shortlists, line: int) -> tuple[int, bool]:
+    """Nearest branch first. Returns the nodes and leaves visited, and whether that was all of them."""
+    node, level, visits = int64(0), -1, 0
+    while visits < _VISITS_ALONE + walk.wanted[line] or walk.bounds[line] >= UNBOUNDED:
         visits += 1
         if node >= 0:
             level += 1
-            walk.nodes[level] = node
-            gaps = repeat(0.0, BRANCHES)
-            for column in range(columns):
-                corner, value = (node * columns + column) * 2 * BRANCHES, repeat(query[column], BRANCHES)
-                below = load(tree.boxes, corner, BRANCHES) - value
-                gap = greater(greater(below, value - load(tree.boxes, corner + BRANCHES, BRANCHES)), 0.0)
-                gaps = gaps + gap * gap
+            walk.nodes[level], gaps = node, _gaps(tree, node, walk, line)
         else:
             gaps = load(walk.gaps, level * BRANCHES, BRANCHES)
-        while not gaps <= bound:
+        while not gaps <= walk.bounds[line]:
             level -= 1
             if level < 0:
-                return visits
+                return visits, True
             gaps = load(walk.gaps, level * BRANCHES, BRANCHES)
         branch = first_bit(gaps <= smallest(gaps))
         store(walk.gaps, level * BRANCHES, without(gaps, branch))
-        parent = walk.nodes[level]
-        node = tree.links[parent, branch, 2]
-        if node:
-            continue
+        node = int64(tree.links[walk.nodes[level], branch, 2])
+        if not node:
+            _visit_leaf(tree, walk.nodes[level], branch, walk, short, line)
+            node = -1
+    return visits, False
 
-        node, start = -1, tree.links[parent, branch, 0]
-        size = tree.links[parent, branch, 1] - start
-        squares = repeat(0.0, LEAF)
-        for column in range(columns):
-            steps = load(tree.leaves, start * columns + column * size, LEAF) - query[column]
-            squares = squares + steps * steps
-        near = (squares <= bound) & ((1 << size) - 1)
-        if near:
-            if not make_room(short, line, bound, int64(LEAF)):
-                return visits
-            store(walk.squares, 0, squares)
-            while near:
-                lane = first_bit(near)
-                near &= near - 1
-                offer(short, line, wanted, start + lane, walk.squares[lane], walk.squares[lane])
-            bound = bound_of(short, line, wanted)
+
+@compiled
+def _walk_together(tree: Tree, walk: Walk, short: Shortlists, lines: int) -> int:
+    """Take the queries, a bit each in `lines`, through every box that one of them can reach.
+
+    A visit costs a fraction of one alone, since it finds its data in the cache and waits for no other.
+    """
+    walk.nodes[0], walk.visitors[0], waiting, visits = 0, lines, 1, 0
+    while waiting:
+        waiting -= 1
+        node, lines = walk.nodes[waiting], walk.visitors[waiting]
+        visits += bit_count(lines)
+        for branch in range(BRANCHES):
+            walk.reaching[branch] = 0
+        while lines:
+            line = first_bit(lines)
+            lines &= lines - 1
+            reached = _gaps(tree, node, walk, line) <= walk.bounds[line]
+            for branch in range(BRANCHES):
+                walk.reaching[branch] |= (reached >> branch & 1) << line
+        for branch in range(BRANCHES):
+            lines, child = walk.reaching[branch], tree.links[node, branch, 2]
+            if child:
+                walk.nodes[waiting], walk.visitors[waiting] = child, lines
+                waiting += lines != 0
+                continue
+            visits += bit_count(lines)
+            while lines:
+                _visit_leaf(tree, node, int64(branch), walk, short, first_bit(lines))
+                lines &= lines - 1
+    return visits
 
 
 @compiled
 def search(task: Task, tree: Tree, walk: Walk, short: Shortlists, found: Lists) -> int:
+    """Returns the visits to nodes and leaves, with those made together counted for less."""
     # With fewer columns than two rounds of partial sums, adding them in order rounds the same way.
-    exact = len(walk.query) < 2 * PARTIAL_SUMS
-    line = used = visits = int64(0)
-    for place in range(len(found.rows)):
-        row = int64(found.rows[place])
-        for column in range(len(walk.query)):
-            walk.query[column] = task.queries[row, column] * task.scale
-        visits += _collect(tree, walk, short, line, begin(task, row, short, line))
-        length, found.radius[place] = finish(task, row, short, line, tree.order, exact, found, used)
-        found.lengths[place] = length
-        used += length if length > 0 else 0
+    exact = walk.queries.shape[1] < 2 * PARTIAL_SUMS
+    used = visits = int64(0)
+    for first in range(0, len(found.rows), GROUP):
+        rows, unfinished = found.rows[first : first + GROUP], int64(0)
+        for line in range(len(rows)):
+            for column in range(walk.queries.shape[1]):
+                walk.queries[line, column] = task.queries[rows[line], column] * task.scale
+            walk.wanted[line], walk.bounds[line] = begin(task, int64(rows[line]), short, line), UNBOUNDED
+            steps, finished = _walk_alone(tree, walk, short, line)
+            visits += steps
+            if not finished and walk.bounds[line] != STOPPED:
+                start_over(short, line, walk.bounds[line])
+                unfinished |= 1 << line
+        visits += _walk_together(tree, walk, short, unfinished) // 2
+        for line in range(len(rows)):
+            length, radius = finish(task, int64(rows[line]), short, line, tree.order, exact, found, used)
+            found.lengths[first + line], found.radius[first + line] = length, radius
+            used += length if length > 0 else 0
     return visits
