@@ -16,8 +16,8 @@ def tidy_name(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    """The same for names that differ in letter case, spacing, or the # that NumPy puts before a header."""
-    return unicodedata.normalize("NFKC", tidy_name(name)).casefold().removeprefix("# ")
+    """The same for names that differ in letter case, spaces or underscores, or by the # of a NumPy header."""
+    return unicodedata.normalize("NFKC", tidy_name(name.replace("_", " "))).casefold().removeprefix("# ")
 
 
 def unique_names(given: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -74,7 +74,7 @@ _ANY_NUMBER = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}|{INFINITE}|{ACCOUNTING_
 _LONGEST_NUMBER = 400
 _NARROW = str.maketrans(FULL_WIDTH)
 _WORD_BEFORE = re.compile(f"([-(]?)({'|'.join(map(re.escape, CURRENCY_WORDS))})\\s?(.{{1,40}})")
-_WORD_AFTER = re.compile(r"(.{0,40}?[0-9])\s?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)()")
+_WORD_AFTER = re.compile(r"(.{0,40}?[0-9])[^\S\t]?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)()")
 # These scale, rank or time a number, and are no unit.
 _NO_UNITS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mio.", "e", "E"} | {
     "st",

@@ -96,6 +96,7 @@ def test_one_column_with_decimal_commas(read, header):
         ("CHF 1.5|CHF 3\nCHF 2.5|CHF 7\n", [[1.5, 3], [2.5, 7]]),
         ("10 min,20 min\n1,5\n2,6\n", [[1, 5], [2, 6]]),
         ("Sales, by region\n\nx\n8,66\n5,91\n", [[8.66], [5.91]]),
+        ("Sales, by region;\n21;47,5\n20;19,25\n", [[21, 47.5], [20, 19.25]]),
         ("Big report 2024\nBo Ek;32,25\nAnn;38,5\n", [[32.25], [38.5]]),
         ("x\n0\n1\n3\n", [[0], [1], [3]]),
         ("0\n1\n3\n", [[0], [1], [3]]),

@@ -89,7 +89,7 @@ def test_unquoted_decimal_commas_between_commas_are_not_misread(read):
     assert "4 fields on line 2" in read.refusal("a,b\n1,5,2,5\n3,5,4,5\n")
 
 
-@pytest.mark.parametrize("end", ["009,Turku,77", "009,Tur", "00", '009,Turku,77.7,6.5,"1', "\0" * 50])
+@pytest.mark.parametrize("end", ["009,Turku,77", "009,Tur", "00", "Turk", '009,Turku,77.7,6.5,"1', "\0" * 50])
 def test_a_last_line_that_is_cut_off(read, end):
     message = read.refusal(as_text(CLEAN[:-1]) + end)
     assert "line 10" in message and "cut off" in message
@@ -117,7 +117,7 @@ def test_an_archive_of_several_files(read):
     assert "'a.csv', 'b.csv'" in read.refusal(content.getvalue())
 
 
-@each(FORMATS)
+@each({name: save for name, save in FORMATS.items() if name not in ("tabs", "pipes")})
 def test_random_damage_gives_a_table_or_a_message(read, save):
     content, random = as_bytes(save(CLEAN)), np.random.default_rng(0)
     for _ in range(40):

@@ -169,6 +169,7 @@ LAYOUTS = {
     "group names": [["Details", "", "Values", "", ""], *CLEAN],
     "repeated group names": [["Details", "Details", "Values", "Values", "Values"], *CLEAN],
     "units": [HEADER, ["", "", "EUR", "kg", "-"], *ROWS],
+    "a rule": [HEADER, ["---"] * 5, *ROWS],
     "empty rows": [BLANK, HEADER, BLANK, *ROWS[:4], BLANK, [], *ROWS[4:], BLANK, BLANK],
     "trailing separator": [[*row, ""] for row in CLEAN],
     "trailing separator in the data": [HEADER, *([*row, ""] for row in ROWS)],
@@ -264,7 +265,7 @@ def test_repeated_column_names(read, save):
 @each(FORMATS)
 def test_names_match_in_any_letter_case(read, save):
     header = ["ID", "City", "AMOUNT", unicodedata.normalize("NFD", "Größe  Ü"), "Count "]
-    table = read(save([header, *ROWS]), id="id", columns=("count", "Amount", "GRÖSSE ü"))
+    table = read(save([header, *ROWS]), id="id", columns=("count", "Amount", "GRÖSSE_ü"))
     assert_clean(table, ("AMOUNT", "Größe Ü", "Count"))
     assert table.id_column == "ID"
 

@@ -107,6 +107,11 @@ def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Diale
     if other := _without_signs(lines, options, expected, tried[0] if tried else None):
         return other
     best, *others = tried
+    for other in others:
+        # A title with a comma, padded to the table's width, looks like a header between commas.
+        is_padded = bool(best.header and best.header[-1].endswith(other.separator))
+        if is_padded and _merit(other).is_even and _merit(other).digits > _merit(best).digits:
+            return other
     if others and _merit(others[0]) == _merit(best) and _merit(best).is_even:
         names = [name for name, sign in SEPARATORS.items() if sign in (best.separator, others[0].separator)]
         raise Refusal(

@@ -14,6 +14,8 @@ SAMPLE_ROWS = 200
 _MOST_DETAILS = 15
 _YEARS = range(1800, 2200)
 _WHOLE = re.compile(r"[0-9]{1,9}")
+# Dashes where there is no unit, or a line drawn below the header.
+_RULE = re.compile(r"[-=+:]{2,}")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 
@@ -145,12 +147,14 @@ def _names_numbers(row: Row, numeric: set[int]) -> bool:
 def _below(rows: list[Row], header: int, numeric: set[int], warnings: list[str]) -> Layout:
     start = header + 1
     if start + 1 < len(rows) and _is_units(rows[start], numeric):
-        warnings = [*warnings, f"Skipped line {rows[start].line:,} as a row of units: {rows[start]}."]
+        warnings = [*warnings, f"Skipped line {rows[start].line:,} as units or a rule: {rows[start]}."]
         start += 1
     return Layout(header, start, numeric, warnings)
 
 
 def _is_units(row: Row, numeric: set[int]) -> bool:
+    if _RULE.fullmatch("".join(row.cells)):
+        return True
     bracketed = {place for place in row.words if _BRACKETED.fullmatch(row.cells[place])}
     if row.numbers or not row.words & numeric or row.words - numeric - bracketed or row.is_remark:
         return False

@@ -31,7 +31,10 @@ class Asides:
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
             tail = file.read().decode(errors="ignore")
-        self._notes = set(self._closing_notes(tail.splitlines()[-MOST_NOTES:], dialect))
+        last_lines = tail.splitlines()[-MOST_NOTES:]
+        # A lone word with no line break after it is the start of a row that was cut off.
+        is_cut = re.search(r"[\r\n][\w-]+\Z", tail) is not None
+        self._notes = set() if is_cut else set(self._closing_notes(last_lines, dialect))
         self.forget()
 
     def forget(self) -> None:
@@ -88,11 +91,9 @@ def _even_rows(
     file: io.TextIOWrapper, first_line: int, dialect: Dialect, asides: Asides
 ) -> Iterator[list[str]]:
     width, text = dialect.width, ""
-    needed = max(dialect.layout.numeric, default=width - 1) + 1
-    if dialect.header and not any(dialect.header[needed:]):
-        named = needed
-    else:
-        named = width - (not dialect.header[-1] if dialect.header else 0)
+    # A line must reach the last column of numbers, and should reach the last that has a name.
+    needed = min(max(dialect.layout.numeric, default=width) + 1, width)
+    named = max([needed, *(place for place, name in enumerate(dialect.header or (), start=1) if name)])
     padding = re.compile(_SPACE_AFTER_QUOTE.format(re.escape(dialect.separator)))
 
     def lines() -> Iterator[str]:
@@ -106,14 +107,11 @@ def _even_rows(
             if len(cells) == width:
                 yield cells
             elif not asides.takes(text):
-                is_cut = not text.endswith(("\r", "\n")) and len(cells) < named
-                if (
-                    is_cut
-                    or (len(cells) < min(needed, width) and any(cells))
-                    or "".join(cells[width:]).strip(SPACES)
-                ):
+                is_short = len(cells) < named and any(cells)
+                is_cut = is_short and not text.endswith(("\r", "\n"))
+                if is_cut or (is_short and len(cells) < needed) or "".join(cells[width:]).strip(SPACES):
                     raise _ragged(line, text, len(cells), dialect, is_cut)
-                if len(cells) < named and any(cells):
+                if is_short:
                     asides.short_rows.append(line)
                 yield (cells + [""] * width)[:width]
             line = first_line + reader.line_num
