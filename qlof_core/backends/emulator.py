@@ -93,22 +93,23 @@ class EmulatorBackend(Backend):
     def search(
         self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
     ) -> NeighborLists:
-        from qlof_core.backends.emulation.distances import EmulatedDistances
+        from qlof_core.backends.emulation.distances import EmulatedDistances, Reference
         from qlof_core.quantum.kernels import explaining_the_wait
         from qlof_core.quantum.neighbors import distance_scales, find_neighbors, join_lists
 
         plan, seed = self._plan(len(problem.reference)), self.settings.seed
-        reference, queries, keys = problem.reference.values, problem.queries.values, problem.queries.keys
+        reference, size = Reference(problem.reference.values), len(problem.reference)
+        queries, keys = problem.queries.values, problem.queries.keys
 
         def search_batch(batch: range) -> tuple[NeighborLists, Usage]:
             part, usage = slice(batch.start, batch.stop), Usage()
             scales = distance_scales(problem, batch)
-            with self._rooms.borrow(len(batch), len(reference)) as room:
+            with self._rooms.borrow(len(batch), size) as room:
                 machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed, room)
                 return find_neighbors(problem, batch, machine, plan, seed, usage), usage
 
         threads = min(run.threads, MOST_THREADS)
-        batches, parts = split(rows, len(reference), problem.k, threads), []
+        batches, parts = split(rows, size, problem.k, threads), []
         pool = ThreadPoolExecutor(threads)
         try:
             with explaining_the_wait(run.announce):
@@ -160,6 +161,3 @@ class EmulatorBackend(Backend):
 
     def _plan(self, reference_rows: int) -> Plan:
         return default_plan(reference_rows, self.settings.precision, self.settings.repeats)
-
-
-from qlof_core.quantum.neighbors import join_lists as _joined  # noqa: E402, F401

@@ -165,7 +165,7 @@ def _search_cost(
     full = full_range(size)
     trials, preparations = stopping_misses + math.log(full, GROWTH), (stopping_misses + _CLIMB) * full
     for hits, marked in spans:
-        # The range settles where one trial in three hits, unless even a range of 1 hits more often.
-        trials += hits * min(3, size / marked + 1 - marked / size)
+        # The range settles where one trial in three hits. With many rows marked, more do.
+        trials += hits * (3 - 2 * (marked / size) ** 0.6)
         preparations += hits * min(per_hit * math.sqrt(size / marked), 2.5 * size / marked - 1.5)
     return SearchCost(trials, preparations * plan.repeats)

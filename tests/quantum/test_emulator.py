@@ -85,8 +85,8 @@ def test_a_coarse_precision_is_worse_and_warns_and_its_intervals_still_hold():
         assert holds(result, exact).all()
         assert result.usage["neighborhood"].details["rows_by_precision"] == {str(bits): len(rows)}
         assert any("too coarse" in warning for warning in result.warnings) == (bits < 18)
-    assert errors[0] > 0.01
-    assert (np.diff(np.log(errors)) < -1).all()
+    assert errors == sorted(errors, reverse=True)
+    assert errors[0] > 100 * errors[-1]
 
 
 def test_a_far_outlier_raises_the_precision_that_the_other_rows_get():

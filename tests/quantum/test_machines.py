@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qlof_core.backends.emulation.distances import EmulatedDistances
+from qlof_core.backends.emulation.distances import EmulatedDistances, Reference
 from qlof_core.backends.emulation.mass import CUT_OFF
 from qlof_core.backends.emulation.ratios import EmulatedRatios
 from qlof_core.quantum import laws
@@ -23,7 +23,8 @@ def machine_over(amplitudes, bits, repeats):
     plan = replace(default_plan(len(amplitudes), bits, repeats), readings=3, counting_bits=6)
     keys = np.random.default_rng(0).integers(2**64, size=COPIES, dtype=np.uint64)
     room = np.empty((COPIES, len(amplitudes)), np.uint32)
-    return EmulatedDistances(amplitudes[:, None], np.zeros((COPIES, 1)), np.ones(COPIES), keys, plan, 0, room)
+    reference = Reference(amplitudes[:, None])
+    return EmulatedDistances(reference, np.zeros((COPIES, 1)), np.ones(COPIES), keys, plan, 0, room)
 
 
 def table(kind, rows):

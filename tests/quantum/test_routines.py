@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from qlof_core.backends.emulation.distances import EmulatedDistances
+from qlof_core.backends.emulation.distances import EmulatedDistances, Reference
 from qlof_core.errors import QlofError
 from qlof_core.quantum import costs
 from qlof_core.quantum.grover import GroverSearch
@@ -66,7 +66,9 @@ def test_the_record_counts_what_the_machine_did():
 def test_the_emulator_spends_what_the_plain_machine_spends():
     def emulated(seed):
         room = np.empty((ROWS, ROWS), np.uint32)
-        return EmulatedDistances(POINTS.values, POINTS.values, SCALES, POINTS.keys, PLAN, seed, room)
+        return EmulatedDistances(
+            Reference(POINTS.values), POINTS.values, SCALES, POINTS.keys, PLAN, seed, room
+        )
 
     machine, spent = plain(), []
     for seed in range(20):

@@ -14,12 +14,22 @@ from qlof_core.quantum.streams import Purpose, open_streams
 _FAR_MASS = 1e-2
 
 
+class Reference:
+    """The reference rows in both layouts. All batches of a shard share them."""
+
+    def __init__(self, values: Floats) -> None:
+        # Always read-only, as from the store: a kernel is compiled anew for each kind of array.
+        self.rows = np.ascontiguousarray(values).view()
+        self.rows.flags.writeable = False
+        self.columns = np.array(values.T, order="C")
+
+
 class EmulatedDistances:
     rounding = 0.0
 
     def __init__(
         self,
-        reference: Floats,
+        reference: Reference,
         queries: Floats,
         scales: Floats,
         keys: Keys,
@@ -28,18 +38,17 @@ class EmulatedDistances:
         room: Words,
     ) -> None:
         """`room` is working memory of queries x reference rows."""
-        self.size, self.scales, self._plan = len(reference), scales, plan
-        # Copies, because a read-only array from the store would have the kernels compiled again.
-        reference, queries = np.array(reference, order="C"), np.array(queries, order="C")
+        self.size, self.scales, self._plan = len(reference.rows), scales, plan
+        queries = np.array(queries, order="C")
         searches = np.zeros(len(queries), dtype=mass.SEARCH)
         searches["factor"], searches["steps"] = 1 / scales, 2.0**plan.bits
         searches["index_bits"] = self.size.bit_length()
-        rank_rows(np.array(reference.T, order="C"), queries, searches, room)
+        rank_rows(reference.columns, queries, searches, room)
         window = 2.0
         while (stray := stray_chance(window, plan.repeats)) * self.size > _FAR_MASS:
             window *= 1.25
         self._state = mass.State(
-            reference=reference,
+            reference=reference.rows,
             queries=queries,
             keys=room,
             searches=searches,

@@ -12,7 +12,7 @@ from qlof_core.quantum.kernels import helper, inlined, kernel
 
 Words = NDArray[np.uint32]
 # Queries that share one pass over a block of the reference, and the block's rows: both stay in cache.
-_GROUP = 4
+_GROUP = 8
 _BLOCK = 512
 _LARGEST_WORD = 2**63 - 1
 
