@@ -44,9 +44,9 @@ def one_by_one(entries, transpiled):
 
 
 def circuits_per_second(way, entries):
-    started = time.perf_counter()
+    started = time.process_time()
     ones = np.array(way(entries))
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     theta = np.arcsin(np.sqrt(np.mean(entries**2, axis=1)))
     expected = np.sin(np.outer(2 * np.array(POWERS) + 1, theta)) ** 2
     # A share of so many shots has a standard error of at most 0.5 / sqrt(shots).
@@ -76,7 +76,7 @@ def main():
     }
     rounds = [[circuits_per_second(*way) for way in ways.values()] for _ in range(options.rounds)]
     rates = np.median(rounds, axis=0)
-    print("| way | circuits per second | qlof is faster by |\n|---|---|---|")
+    print("| way | circuits per CPU second | qlof is faster by |\n|---|---|---|")
     for name, rate in zip(ways, rates, strict=True):
         print(f"| {name} | {rate:,.0f} | {rates[0] / rate:.0f}x |")
 

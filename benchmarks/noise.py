@@ -27,9 +27,9 @@ def planted_table(seed):
 
 def compare(rows, settings):
     exact, _ = score_values(rows, Settings(backend="exact", k=K))
-    started = time.perf_counter()
+    started = time.process_time()
     measured, usage = score_values(rows, settings)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     truth, found = exact.factors.lof, measured.factors
     return {
         "correlation": spearmanr(truth, found.lof).statistic,
@@ -49,7 +49,7 @@ def main():
 
     print(
         "| backend | rank correlation: median (lowest) | median error | outlier first "
-        "| intervals that hold the exact score | circuits | seconds |"
+        "| intervals that hold the exact score | circuits | CPU seconds |"
     )
     print("|---" * 7 + "|")
     for backend in options.backend or ["braket-local", "ibm:fake_guadalupe"]:

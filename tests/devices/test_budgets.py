@@ -79,6 +79,7 @@ def test_the_refusal_names_a_budget_that_is_enough_and_is_kept(desk, vendor):
     assert sum(stage["shots"] for stage in stages) == vendor.shots
     assert [job for stage in stages for job in stage["details"]["job_ids"]] == [job.id for job in vendor.jobs]
     assert all(job.id in said for job in vendor.jobs)
+    assert "Waiting for jobs" in said
     assert [(job["vendor_id"], job["state"], job["shots"]) for job in listed_jobs(desk)] == [
         (job.id, "done", job.shots) for job in vendor.jobs
     ]

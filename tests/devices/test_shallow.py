@@ -126,12 +126,24 @@ def test_the_run_record_counts_the_circuits_and_names_the_classical_steps(desk):
 
 
 @pytest.mark.parametrize(
-    ("rows", "columns", "k", "words"),
+    ("rows", "columns", "shots", "words"),
     [
-        (5000, 4, 20, "5,000 distinct rows.*limit on aer is 1,000,000.*--backend emulator"),
-        (10, 2000, 2, "at most 1,024 numbers, too few for 2,000 columns.*--columns"),
+        (5000, 4, None, "5,000 distinct rows.*limit on aer is 1,000,000.*--backend emulator"),
+        (10, 2000, None, "at most 1,024 numbers, too few for 2,000 columns.*--columns"),
+        (10, 2, 10**11, "fewer --shots"),
     ],
 )
-def test_work_beyond_reach_is_refused(rows, columns, k, words):
+def test_work_beyond_reach_is_refused(rows, columns, shots, words):
     with pytest.raises(InputError, match=words):
-        ShallowBackend("aer", Settings()).check([Workload(rows, columns, k, STAGES)], StageRun())
+        ShallowBackend("aer", Settings(shots=shots)).check([Workload(rows, columns, 2, STAGES)], StageRun())
+
+
+def test_distances_that_would_overflow_are_refused():
+    with pytest.raises(InputError, match="--scale"):
+        measure([-1.7e308, 1, 3, 1.7e308], k=2)
+
+
+def test_distances_below_the_resolution_are_warned_of():
+    lof, low, high, _, usage = measure([0, 1e-100, 3e-100, 1], k=1)
+    assert "For 3 of 4 distinct rows" in usage["neighborhood"].warnings[0]
+    assert np.all(low[:3] < 1e-3 * lof[:3]) and np.all(high[:3] > 1e3 * lof[:3])

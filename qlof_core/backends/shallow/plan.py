@@ -17,8 +17,9 @@ _SIMULATOR_LOOKS = 24
 _DEVICE_LOOKS = 2
 _PAIRS_PER_NEIGHBOR = 2
 _MOST_ENTRIES = 1024
-# A circuit of more entries counts as several against the runner's reach.
+# A circuit of more entries, or a simulated one of more shots, counts as several against the runner's reach.
 _SMALL_ENTRIES = 32
+_SMALL_SHOTS = 1024
 _CIRCUITS_PER_VECTOR = 4
 # Below this chance of a shot without a gate error, the counts say too little to be worth taking.
 _LEAST_SURVIVAL = 0.1
@@ -51,11 +52,15 @@ def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
         else:
             check_width(meter, entries, f"k={work.k:,}", "give a smaller -k", run)
         circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2 ** index_qubits(entries) / _SMALL_ENTRIES)
+    many_shots = not runner.paid and meter.shots(run) > _SMALL_SHOTS
+    if many_shots:
+        circuits *= meter.shots(run) / _SMALL_SHOTS
     if circuits > runner.most_circuits:
+        fewer = "give fewer --shots" if many_shots else "scan fewer rows"
         rows = max(work.rows + (work.new_rows or 0) for work in workloads)
         raise InputError(
             f"{rows:,} distinct rows would take the work of about {circuits:,.0f} shallow circuits, and the "
-            f"limit on {runner.name} is {runner.most_circuits:,}. {_ELSEWHERE}, or scan fewer rows."
+            f"limit on {runner.name} is {runner.most_circuits:,}. {_ELSEWHERE}, or {fewer}."
         )
 
 

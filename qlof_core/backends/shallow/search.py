@@ -16,6 +16,7 @@ from qlof_core.arrays import Floats, Ints, Mask, offsets_of
 from qlof_core.backends.base import NeighborLists, SearchProblem, StageRun
 from qlof_core.backends.shallow.fit import Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
+from qlof_core.errors import InputError
 from qlof_core.stages.tables import TIE_TOLERANCE, Candidates
 
 # A scale stands this far above a measured bound, in case the bound is wrong.
@@ -27,6 +28,7 @@ _CUT_OFF = 0.97
 _SURVEY_SHARE = 0.75
 # Differences that agree in so many bits are within the tolerance for ties.
 _ALIKE_BITS = 31
+_LARGEST_VALUE = 1e300
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class PairSearch:
         self.problem, self.meter, self.run = problem, meter, run
         self.row_by_row = row_by_row and problem.queries is not problem.reference
         known, queries = problem.reference.values, problem.queries.values
+        if max(np.abs(known).max(), np.abs(queries).max()) > _LARGEST_VALUE:
+            raise InputError(
+                f"Values beyond {_LARGEST_VALUE:.0e} make distances overflow. Give --scale minmax."
+            )
         self.pairs = np.arange(len(known)) != problem.twin[:, None]
         query, other = np.nonzero(self.pairs)
         differences = np.abs(queries[query] - known[other])

@@ -97,9 +97,9 @@ class StandIn:
         raise Reply(404, "no such job", "ResourceNotFoundException")
 
     def advance(self, job):
-        """A job is in the queue at the first look, and has ended at the next."""
+        """A job is in the queue at the first two looks, and has ended at the third."""
         job.polls += 1
-        if job.state == "queued" and job.polls > 1 and not self.hold:
+        if job.state == "queued" and job.polls > 2 and not self.hold:
             job.state = "failed" if job.mishap in ("failed", "partial") else "completed"
         return job
 

@@ -15,8 +15,6 @@ from qlof_core.backends.runners.braket.program import read_counts
 
 
 class BraketLocalRunner(Runner):
-    most_circuits = 30_000
-
     def describe(self) -> str:
         return "Braket's local simulator, without noise"
 
