@@ -19,24 +19,16 @@ from qlof_core.backends.base import (
     Workload,
 )
 from qlof_core.backends.emulation.batches import MOST_THREADS, Rooms, split
-from qlof_core.errors import InputError
-from qlof_core.machine import require_memory
+from qlof_core.backends.emulation.limits import check_reach
 from qlof_core.quantum.costs import default_plan
 from qlof_core.quantum.protocol import Plan
 from qlof_core.settings import Settings, Stage
 from qlof_core.usage import Usage
 
-MOST_ROWS = 100_000
-# Every pair of rows is compared in every column, to set the laws.
-MOST_CELLS = MOST_ROWS**2 * 1000
-# Each of a query's hits, of which there are some times k, is sorted into a list of some times k entries.
-MOST_SORTING = MOST_ROWS * 500**2
 # Step 2 keeps this many bits of a row's largest reachability distance.
 WORD_BITS = 31
 
 _VERSION = 2
-# An entry's bounds and the interval arithmetic's arrays.
-_BYTES_PER_ENTRY = 200
 _PAIRS_PER_SHARD = 4e8
 
 
@@ -56,36 +48,8 @@ class EmulatorBackend(Backend):
         return "the quantum algorithm emulated classically, each measurement drawn from its exact outcome law"
 
     def check(self, workloads: list[Workload], run: StageRun) -> None:
-        fix = "Give --backend exact"
         for work in workloads:
-            queries, k = work.new_rows or work.rows, min(work.k, work.rows)
-            require_memory(
-                queries * k * _BYTES_PER_ENTRY,
-                f"Emulating k={work.k:,} neighbors for each of {queries:,} rows",
-                f"{fix}, or a smaller -k.",
-            )
-            if "neighborhood" not in work.stages:
-                continue
-            if work.rows > MOST_ROWS:
-                raise InputError(
-                    f"The table has {work.rows:,} distinct rows, and the emulator's limit is {MOST_ROWS:,}. "
-                    f"{fix}, or --stage-backend neighborhood=exact."
-                )
-            if queries * work.rows > MOST_ROWS**2:
-                raise InputError(
-                    f"There are {queries:,} distinct new rows, and against {work.rows:,} rows the "
-                    f"emulator's limit is {MOST_ROWS**2 // work.rows:,}. {fix}."
-                )
-            if queries * work.rows * work.columns > MOST_CELLS:
-                raise InputError(
-                    f"The table has {work.columns:,} columns, and for {queries:,} distinct rows the "
-                    f"emulator's limit is {MOST_CELLS // (queries * work.rows):,}. {fix}."
-                )
-            if queries * k**2 > MOST_SORTING:
-                raise InputError(
-                    f"For {queries:,} distinct rows the emulator's limit is "
-                    f"k={math.isqrt(MOST_SORTING // queries):,}, and k is {work.k:,}. {fix}, or a smaller -k."
-                )
+            check_reach(work, self.settings.repeats)
 
     def shard_count(self, workload: Workload) -> int:
         return min(math.ceil((workload.new_rows or workload.rows) * workload.rows / _PAIRS_PER_SHARD), 16)

@@ -181,6 +181,13 @@ def test_work_beyond_reach_is_refused(work, words):
         make_backend("emulator", make_settings()).check([work], StageRun())
 
 
+def test_a_search_without_a_median_has_a_shorter_reach():
+    work = [Workload(20_001, 3, 20, STAGES)]
+    make_backend("emulator", make_settings(repeats=3)).check(work, StageRun())
+    with pytest.raises(InputError, match="--repeats 3 or more"):
+        make_backend("emulator", make_settings(repeats=1)).check(work, StageRun())
+
+
 def test_a_range_that_overflows_is_refused():
     with pytest.raises(InputError, match="widest column"):
         scan([-1.7e308, 0, 1, 1.7e308], k=2)
