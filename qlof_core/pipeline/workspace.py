@@ -128,14 +128,16 @@ class Workspace:
     def _load(self, ref: TableRef) -> StageTable:
         with self._lock:
             if ref not in self._tables:
-                singles = [TableRef(kind=ref.kind, parts=(part,)) for part in ref.parts]
-                if len(singles) == 1:
+                if len(ref.parts) == 1:
                     self._tables[ref] = self.store.read_table(ref.kind, ref.parts[0])
                 else:
-                    self._tables[ref] = join_shards([cast(Neighborhoods, self._load(one)) for one in singles])
-                    for one in singles:
-                        self._tables.pop(one, None)
+                    self._tables[ref] = join_shards(map(self._take_shard, ref.parts))
             return self._tables[ref]
+
+    def _take_shard(self, digest: str) -> Neighborhoods:
+        """Nothing else may hold a shard, so that each is freed as it is joined."""
+        held = self._tables.pop(TableRef(kind="neighborhood", parts=(digest,)), None)
+        return cast(Neighborhoods, self.store.read_table("neighborhood", digest) if held is None else held)
 
 
 def workspace_of(scan_id: str, settings: Settings, location: str) -> Workspace:
