@@ -100,6 +100,7 @@ def test_cost_equals_the_gates(block):
 def test_costs_match_their_closed_forms():
     assert Adder(16).cost.toffolis == Greater(16).cost.toffolis == 2 * 16
     assert Maximum(16).cost.toffolis == 6 * 16
+    assert MultiplyAdder(3, 16, 20).cost.toffolis == 3 * (2 * 16 + 2 * 20 - 3 - 1)
     assert Divider(5, 16).cost.toffolis == 6 * 5 * 16
     assert lookup(1000, 8).cost.table_toffolis == 2 * (1000 - 2)
 

@@ -65,9 +65,9 @@ def test_the_expected_work_is_what_the_emulator_counts():
 def test_gate_built_qram_turns_rows_to_the_1_5_into_rows_to_the_2_5():
     settings = Settings(precision=16, repeats=15)
     small, large = (
-        Algorithm(rows, 8, settings).stages()["neighborhood"].toffolis for rows in (10**8, 10**12)
+        Algorithm(rows, 8, settings).stages()["neighborhood"].toffolis for rows in (10**8, 10**40)
     )
-    slopes = [np.log10(large[model] / small[model]) / 4 for model in ("ideal_qram", "gate_qram")]
+    slopes = [np.log10(large[model] / small[model]) / 32 for model in ("ideal_qram", "gate_qram")]
     assert slopes == pytest.approx([1.5, 2.5], abs=0.05)
 
 

@@ -23,12 +23,11 @@ from qlof_core.backends.coherent.neighbors import RowSearch
 from qlof_core.backends.coherent.plan import distance_plan, ratio_plan
 from qlof_core.backends.coherent.refusals import refuse_if_too_large
 from qlof_core.backends.coherent.sampler import Sampler, is_aer
-from qlof_core.backends.emulator import _joined as join_lists
 from qlof_core.backends.runners.base import Load, Quote
 from qlof_core.backends.runners.registry import make_runner
 from qlof_core.circuits.qram import ReachTables
 from qlof_core.quantum.factors import measure_factors, ratio_table
-from qlof_core.quantum.neighbors import review
+from qlof_core.quantum.neighbors import join_lists, review
 from qlof_core.settings import STAGES, Settings, Stage
 from qlof_core.usage import Usage
 

@@ -6,6 +6,7 @@ from qlof_core.backends.runners.base import Limits, Runner
 from qlof_core.errors import InputError
 from qlof_core.machine import readable_bytes
 from qlof_core.settings import Settings, Stage
+from qlof_core.tables.wording import counted
 
 MOST_SECONDS = 1800
 _BYTES_PER_AMPLITUDE = 16
@@ -16,13 +17,15 @@ _HOPEFUL_ERROR = 1e-3
 
 def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Runner, limits: Limits) -> None:
     circuit = (
-        f"For {work.rows:,} distinct rows, {work.columns:,} columns and k={work.k:,}, "
+        f"For {counted(work.rows, 'distinct row')}, {counted(work.columns, 'column')} and k={work.k:,}, "
         f"the {stage} stage's coherent circuit has {demand.qubits:,} qubits"
     )
-    memory = f"would need {_memory(demand.dense_qubits)} of memory to simulate"
+    size = circuit
+    if demand.dense_qubits and not (runner.paid and limits.noisy):
+        size += f" and would need {_memory(demand.dense_qubits)} of memory to simulate"
     fix = _fix(stage, runner)
     if demand.dense_qubits > limits.qubits:
-        raise InputError(f"{circuit} and {memory}. {runner.name} holds {limits.qubits} qubits. {fix}")
+        raise InputError(f"{size}. {runner.name} holds {limits.qubits} qubits. {fix}")
     error = (limits.two_qubit_error or _HOPEFUL_ERROR) if limits.noisy else 0.0
     if (1 - error) ** demand.two_qubit_gates < _LEAST_SURVIVAL:
         raise InputError(
@@ -30,7 +33,6 @@ def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Ru
             f"{1 / error:,.0f} fails, so the result would be noise. {fix}"
         )
     if demand.seconds > MOST_SECONDS:
-        size = f"{circuit} and {memory}" if demand.dense_qubits else circuit
         raise InputError(
             f"{size}. The stage would take about {_duration(demand.seconds)} on {runner.name}, "
             f"and the limit is {_duration(MOST_SECONDS)}. {fix}"
@@ -38,7 +40,7 @@ def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Ru
 
 
 def _fix(stage: Stage, runner: Runner) -> str:
-    fixes = ["--backend emulator for the same algorithm at any size", "--circuits shallow"]
+    fixes = ["--backend emulator for the same algorithm without circuits", "--circuits shallow"]
     if runner.name != "aer":
         fixes.append(f"--stage-backend {stage}=aer")
     if stage != "density":
