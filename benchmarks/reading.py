@@ -2,7 +2,8 @@
 
     python benchmarks/reading.py [--clean-rows 5000000] [--messy-rows 100000]
 
-Each read runs in a new process, on Linux. Memory is its peak above what the imports take.
+Each read runs in a new process, on Linux. Time is CPU time over all threads.
+Memory is the peak above what the imports take.
 """
 
 import argparse
@@ -32,7 +33,6 @@ BLOCK_ROWS = 1000
 
 
 class Cost(NamedTuple):
-    seconds: float
     cpu_seconds: float
     megabytes: float
     checksum: float
@@ -52,10 +52,10 @@ def peak_megabytes() -> float:
 
 
 def cost_here(read: Callable[[Path], np.ndarray], path: Path) -> Cost:
-    before, start, cpu_start = peak_megabytes(), time.perf_counter(), time.process_time()
+    before, start = peak_megabytes(), time.process_time()
     values = read(path)
-    seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - cpu_start
-    return Cost(seconds, cpu_seconds, peak_megabytes() - before, float(np.abs(values).sum()))
+    cpu_seconds = time.process_time() - start
+    return Cost(cpu_seconds, peak_megabytes() - before, float(np.abs(values).sum()))
 
 
 def cost(read: Callable[[Path], np.ndarray], path: Path, values: np.ndarray, copies: int = 1) -> Cost:
@@ -75,14 +75,14 @@ def clean_files(folder: Path, rows: int) -> None:
         write(table, path := folder / name)
         own, peer = cost(by_qlof, path, values), cost(by_arrow, path, values)
         print(
-            f"| {path.suffix[1:]} | {path.stat().st_size / 1e6:,.0f} MB | {shown(own, own.seconds)} "
-            f"| {shown(peer, peer.seconds)} | {own.cpu_seconds / peer.cpu_seconds:.1f} |"
+            f"| {path.suffix[1:]} | {path.stat().st_size / 1e6:,.0f} MB | {shown(own)} "
+            f"| {shown(peer)} | {own.cpu_seconds / peer.cpu_seconds:.1f} |"
         )
         path.unlink()
 
 
-def shown(found: Cost, seconds: float) -> str:
-    return f"{seconds:.2f} s, {found.megabytes:,.0f} MB"
+def shown(found: Cost) -> str:
+    return f"{found.cpu_seconds:.2f} s, {found.megabytes:,.0f} MB"
 
 
 def european(path: Path, block: list[list[float]], copies: int) -> None:
@@ -142,8 +142,8 @@ def messy_files(folder: Path, rows: int) -> None:
             costs.append(cost(by_qlof, path, block, size))
         small, large = costs
         print(
-            f"| {title} | {copies * BLOCK_ROWS:,} | {shown(small, small.cpu_seconds)} "
-            f"| {shown(large, large.cpu_seconds)} | {large.cpu_seconds / small.cpu_seconds:.1f} x time, "
+            f"| {title} | {copies * BLOCK_ROWS:,} | {shown(small)} "
+            f"| {shown(large)} | {large.cpu_seconds / small.cpu_seconds:.1f} x time, "
             f"{large.megabytes / small.megabytes:.1f} x memory |",
             flush=True,
         )

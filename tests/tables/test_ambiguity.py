@@ -49,6 +49,7 @@ def test_evidence_settles_the_mark_even_from_a_column_that_is_not_used(read, tex
     ("text", "values", "flag"),
     [
         ('x,y\n"1,234",7\n950,8\n', [1234, 950], "--decimal comma"),
+        ('x\n"1,234"\n950\n', [1234, 950], "--decimal comma"),
         ("x\ty\n$1,234\t7\n$950\t8\n", [1234, 950], "--decimal comma"),
         ("x;y\n1,234;7\n2,500;8\n", [1.234, 2.5], "--decimal point"),
         ("x;y\n1.234;7.000\n2.500;8.125\n", [1.234, 2.5], "--decimal comma"),

@@ -37,5 +37,6 @@ def test_json_as_pandas_writes_it(read, orient):
 
 def test_json_oddities(read):
     assert read("[1, 2, 7]").values.tolist() == [[1], [2], [7]]
-    assert read('{"x": 1, "y": 2}').values.tolist() == [[1, 2]]
+    assert read("[1,2];x\n[3,4];5\n[6,7];8\n", separator=";").values.tolist() == [[5], [8]]
+    assert read('{"x": 1, "y": 2}', separator=";").values.tolist() == [[1, 2]]
     assert read('{"x": 1, "\\ud800": "a\\ud800"}\n{"x": 2}\n').left_out == {"?": "text"}

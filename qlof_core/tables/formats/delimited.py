@@ -49,9 +49,13 @@ def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Co
         swallowed = _swallowed_rows(columns, dialect)
 
     warnings = [*dialect.layout.warnings, *asides.warnings(), *swallowed]
-    if dialect.separator == NO_SEPARATOR and not text.quotes and not options.decimal:
+    separator = dialect.separator
+    if separator == NO_SEPARATOR and any(re.match(r'"[^"]*[0-9],[0-9]', line) for line in opening.lines):
+        # Only a program that separates with commas puts quotes around one.
+        separator = ","
+    elif separator == NO_SEPARATOR and not options.decimal:
         warnings += _unsplit_numbers(dialect)
-    return grid_contents(dialect.header, columns, warnings, separator=dialect.separator)
+    return grid_contents(dialect.header, columns, warnings, separator=separator)
 
 
 def _unsplit_numbers(dialect: Dialect) -> list[str]:

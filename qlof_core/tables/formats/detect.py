@@ -87,7 +87,8 @@ def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[s
     head = _head(text.path).decode("utf-8-sig", errors="ignore")
     if _MARKUP.match(head):
         raise Refusal(f"is an HTML or XML page, not a table. {_SAVE_AS}")
-    if options.separator is None and _JSON.match(head):
+    # Delimited text may start with a bracket too, and then --separator says so.
+    if (start := _JSON.match(head)) and (options.separator is None or "{" in start[0]):
         from qlof_core.tables.formats.json_lines import read_json
 
         contents = read_json(text.path, options, expected)
