@@ -25,7 +25,9 @@ _WARM_UP_ROWS = 500
 _PAUSE = 0.02
 
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["timing.contenders"])
+_context.set_forkserver_preload(
+    ["faiss", "numba", "pyarrow.parquet", "qlof_core.estimator", "scipy.stats", "sklearn.neighbors"]
+)
 
 
 @dataclass

@@ -43,7 +43,7 @@ def aligned_zeros(shape: tuple[int, ...], kind: type = np.float64) -> np.ndarray
 def make_shortlists(task: Task, rows: Indices, lines: int, capacity: int) -> Shortlists:
     need = int(task.need[rows].max())
     return Shortlists(
-        best=aligned_zeros((lines, (need // DOUBLES + 1) * DOUBLES)),
+        best=aligned_zeros((lines, ((need + 1) // DOUBLES + 1) * DOUBLES)),
         lows=np.empty((lines, capacity)),
         places=np.empty((lines, capacity), np.int32),
         counts=np.empty(lines, np.int64),

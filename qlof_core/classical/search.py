@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,14 @@ from qlof_core.stages.tables import Points
 # Below this many queries, starting a thread costs more than it saves.
 _QUERIES_PER_THREAD = 400
 
-_baselines: Attached[dict[float, Method]] = Attached()
+
+class _Kept(NamedTuple):
+    method: Method
+    scale: float
+    queries: int
+
+
+_baselines: Attached[_Kept] = Attached()
 
 
 class Search:
@@ -67,13 +75,17 @@ class Search:
 
 def _for_new_rows(task: Task, reference: Points) -> Method:
     """A baseline may score many small batches, so its index is kept for as long as it lives."""
-    kept = _baselines.get(reference, dict)
-    method = kept.get(task.scale)
-    if method is None or len(task.queries) >= len(reference):
-        method = choose(task)
-        kept.clear()
-        kept[task.scale] = method
-    return method
+
+    def make() -> _Kept:
+        return _Kept(choose(task), task.scale, len(task.queries))
+
+    kept = _baselines.get(reference, make)
+    # A method that suited a few queries may be a poor one for many.
+    if kept.scale != task.scale or len(task.queries) > 16 * kept.queries:
+        _baselines.forget(reference)
+        kept = make()
+        _baselines.get(reference, lambda: kept)
+    return kept.method
 
 
 def _answer(task: Task, method: Method, rows: Indices, threads: int, keep: Callable[[Lists], None]) -> None:

@@ -87,6 +87,14 @@ def test_a_baseline_keeps_its_index_for_as_long_as_it_lives(indexes):
     assert indexes[1]() is None
 
 
+def test_a_method_chosen_for_one_new_row_is_not_kept_for_thousands(indexes):
+    values = make("clusters", 3000, 4)
+    baseline = score(values[:2000], 20)
+    for new_rows in (values[-1:], values[2000:], values[2500:]):
+        lof(new_rows, 20, baseline=baseline)
+    assert len(indexes) == 3
+
+
 @pytest.mark.parametrize(
     ("kind", "columns", "method"),
     [

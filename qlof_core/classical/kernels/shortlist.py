@@ -89,8 +89,7 @@ def offer(short: Shortlists, line: int, wanted: int, place: int, low: float, hig
         slot = 0
         while 2 * slot + 1 < wanted:
             child = 2 * slot + 1
-            if child + 1 < wanted and best[line, child + 1] > best[line, child]:
-                child += 1
+            child += (child + 1 < wanted) & (best[line, child + 1] > best[line, child])
             if best[line, child] <= high:
                 break
             best[line, slot] = best[line, child]
@@ -136,9 +135,32 @@ def sort_pairs(keys: Floats, labels: Floats, count: int) -> None:
 
 
 @compiled
-def _write_in_order(short: Shortlists, count: int, found: Lists, start: int) -> None:
+def _nearly_sort(short: Shortlists, line: int, count: int, found: Lists, start: int) -> None:
+    """Deal the pairs into equal ranges of keys, so that the sort's branches are easy to predict."""
+    keys, labels, least, most = short.keys, short.labels, math.inf, 0.0
+    for entry in range(count):
+        key = found.distances[start + entry] = keys[entry]
+        found.neighbors[start + entry] = labels[entry]
+        least, most = key if key < least else least, key if key > most else most
+        # The log has been read, so its places can count.
+        short.places[line, entry] = 0
+    per_key, filled = (count - 1) / (most - least + SHORTEST), 0
+    for entry in range(count):
+        short.places[line, int((keys[entry] - least) * per_key)] += 1
+    for part in range(count):
+        short.places[line, part], filled = filled, filled + short.places[line, part]
+    for entry in range(start, start + count):
+        part = int((found.distances[entry] - least) * per_key)
+        slot = short.places[line, part]
+        keys[slot], labels[slot] = found.distances[entry], found.neighbors[entry]
+        short.places[line, part] = slot + 1
+
+
+@compiled
+def _write_in_order(short: Shortlists, line: int, count: int, found: Lists, start: int) -> None:
     keys, labels = short.keys, short.labels
     if count > _RANKED_LIMIT:
+        _nearly_sort(short, line, count, found, start)
         sort_pairs(keys, labels, count)
     store(keys, count, repeat(math.inf, DOUBLES))
     for entry in range(count):
@@ -173,7 +195,7 @@ def finish(
         distance = math.sqrt(square)
         short.keys[count], short.labels[count] = distance if distance > SHORTEST else SHORTEST, neighbor
         count += neighbor != twin
-    _write_in_order(short, count, found, start)
+    _write_in_order(short, line, count, found, start)
 
     length, radius, unit = 0, 0.0, 1 / task.scale
     while length < count:
