@@ -115,6 +115,10 @@ def test_small_files_that_invite_a_wrong_guess(read, text, values):
     assert read(text).values.tolist() == values
 
 
+def test_a_separator_that_would_give_more_numbers_is_named(read):
+    warning(read("Sales, by region\n17,515|186\n1,76|423\n"), "--separator pipe")
+
+
 def test_the_separator_flag(read):
     text = "a,b;c\n1,x;2\n3,y;4\n"
     assert "--separator comma or --separator semicolon" in read.refusal(text)

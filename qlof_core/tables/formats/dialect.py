@@ -20,6 +20,7 @@ NO_SEPARATOR = "\x1f"
 _SAMPLE_CHARACTERS = 200_000
 _FEWEST_LINES = 8
 _MOST_LINES = 20_000
+_NAMES = {sign: name for name, sign in SEPARATORS.items()}
 _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
 
 
@@ -108,16 +109,21 @@ def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Diale
         return other
     best, *others = tried
     for other in others:
-        # A title with a comma, padded to the table's width, looks like a header between commas.
-        is_padded = bool(best.header and best.header[-1].endswith(other.separator))
-        if is_padded and _merit(other).is_even and _merit(other).digits > _merit(best).digits:
-            return other
-    if others and _merit(others[0]) == _merit(best) and _merit(best).is_even:
-        names = [name for name, sign in SEPARATORS.items() if sign in (best.separator, others[0].separator)]
-        raise Refusal(
-            f"can be split at each {' or at each '.join(names)}. "
-            f"Pass --separator {' or --separator '.join(names)}."
-        )
+        own, rival = _merit(best), _merit(other)
+        name, other_name = _NAMES[best.separator], _NAMES[other.separator]
+        if rival.is_even and rival == own:
+            raise Refusal(
+                f"can be split at each {name} or at each {other_name}. "
+                f"Pass --separator {name} or --separator {other_name}."
+            )
+        if rival.is_even and rival.digits > own.digits:
+            # A title with a comma, padded to the table's width, looks like a header between commas.
+            if best.header and best.header[-1].endswith(other.separator):
+                return other
+            best.layout.warnings.append(
+                f"The lines were split at each {name}, as the first one suggests, but also split evenly at "
+                f"each {other_name}. If that is the separator, pass --separator {other_name}."
+            )
     return best
 
 
