@@ -28,7 +28,7 @@ from qlof_core.usage import Usage
 # Step 2 keeps this many bits of a row's largest reachability distance.
 WORD_BITS = 31
 
-_VERSION = 2
+_VERSION = 3
 _PAIRS_PER_SHARD = 4e8
 
 

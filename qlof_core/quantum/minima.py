@@ -15,8 +15,6 @@ from qlof_core.stages.tables import TIE_TOLERANCE
 
 # At this radius a reading's whole interval is within the tie tolerance, so ties are certain.
 _TIED_CODE = 2**33
-# A few rows that still tie at this radius are taken as tied: telling them apart would cost too much.
-_SEPARATED_CODE = 2**22
 _SEPARATING_BITS = 6
 # Entries that all rows together may keep when finely measured rows tie in large numbers.
 _TIE_BUDGET = 10_000_000
@@ -39,6 +37,7 @@ class NeighborSearch:
         streams: Keys,
     ) -> None:
         self._machine, self._plan, self._twin, self._k = machine, plan, twin.astype(np.int64), k
+        self._need = need
         self._patience = patience(plan.failure)
         self._most_coarse = 4 * k + 32
         self._most_fine = max(self._most_coarse, _TIE_BUDGET // len(weights))
@@ -100,7 +99,7 @@ class NeighborSearch:
 
     def separate(self, searches: Ints) -> None:
         """Measure a collected neighborhood more finely while rows at its edge may be in or out."""
-        while len(searches := searches[self._is_crowded(searches, 0, _SEPARATED_CODE)]):
+        while len(searches := searches[self._is_crowded(searches, 1)]):
             self._refine(searches, _SEPARATING_BITS)
 
     def fringe(self, searches: Ints) -> Ints:
@@ -128,8 +127,9 @@ class NeighborSearch:
         return codes > 0
 
     def _mark_neighborhood(self, searches: Ints) -> Mask:
+        # A crowd is parted before it is collected, and a few rows afterwards, which is cheaper.
         crowded = searches
-        while len(crowded := crowded[self._is_crowded(crowded, self._k // 4, _TIED_CODE)]):
+        while len(crowded := crowded[self._is_crowded(crowded, self._k // 4 + 1)]):
             self._refine(crowded, _SEPARATING_BITS)
         fringe, radius = self.fringe(searches), self.shortlist.radius[searches]
         self._mark(searches, fringe)
@@ -142,12 +142,14 @@ class NeighborSearch:
         if len(searches):
             self._machine.mark(searches, thresholds)
 
-    def _is_crowded(self, searches: Ints, most_extra: int, finest_code: int) -> Mask:
-        """Whether more rows than needed may be neighbors, and more bits could tell."""
-        shortlist = self.shortlist
-        extra = shortlist.measure(searches, self.fringe(searches))[1] - shortlist.filled_weight[searches]
-        finer = (shortlist.radius[searches] < finest_code) & (self.bits[searches] < self._plan.max_bits)
-        return (extra > most_extra) & finer
+    def _is_crowded(self, searches: Ints, most_at_edge: int) -> Mask:
+        """Whether more rows than that lie at the radius, not all of them needed, and more bits could tell."""
+        radius, fringe = self.shortlist.radius[searches], self.fringe(searches)
+        listed, weight = self.shortlist.measure(searches, fringe)
+        # Also rows just inside: a pile at the radius may truly be nearer, and push them out.
+        at_edge = listed - self.shortlist.measure(searches, radius - 3)[0]
+        finer = (radius < _TIED_CODE) & (self.bits[searches] < self._plan.max_bits)
+        return (at_edge > most_at_edge) & (weight > self._need[searches]) & finer
 
     def _is_unresolved(self, searches: Ints) -> Mask:
         return (self.shortlist.radius[searches] < RESOLVED_CODE) & (self.bits[searches] < self._plan.max_bits)

@@ -30,13 +30,12 @@ class Shortlist:
     def __init__(self, weights: Ints, need: Ints) -> None:
         searches = len(need)
         self.radius = np.full(searches, UNFILLED)
-        self.filled_weight = np.zeros(searches, dtype=np.int64)
         self._lists = _Lists(
             rows=np.empty((searches, 64), dtype=np.int32),
             codes=np.empty((searches, 64), dtype=np.int64),
             lengths=np.zeros(searches, dtype=np.int64),
             filled=np.zeros(searches, dtype=np.int64),
-            filled_weight=self.filled_weight,
+            filled_weight=np.zeros(searches, dtype=np.int64),
             radius=self.radius,
             # Copies, because a read-only array from the store would have the kernels compiled again.
             need=np.array(need, np.int64),
@@ -51,7 +50,8 @@ class Shortlist:
             searches, rows, codes = searches[done:], rows[done:], codes[done:]
 
     def clear(self, searches: Ints) -> None:
-        self._lists.lengths[searches] = self._lists.filled[searches] = self.filled_weight[searches] = 0
+        lists = self._lists
+        lists.lengths[searches] = lists.filled[searches] = lists.filled_weight[searches] = 0
         self.radius[searches] = UNFILLED
 
     def code_at(self, searches: Ints, place: int) -> Ints:

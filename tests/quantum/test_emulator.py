@@ -30,6 +30,11 @@ BASE = np.array([0.0, 1, 3, 7, 20])
         pytest.param(np.arange(1, 8), 3, "cap", id="ties"),
         pytest.param(np.arange(1, 8) / 10, 3, "cap", id="ties after rounding"),
         pytest.param([0, 1, 2.0001, 5, 9], 1, "cap", id="a near tie"),
+        pytest.param(
+            [-1.00000001, -0.3, -0.1, 0, 0.2, 0.4, 1, 1.1, 9], 5, "cap", id="a tie missed by a hair"
+        ),
+        pytest.param([-1.000001, -0.2, 0, 0.1, 1, 1, 1, 2.7], 4, "cap", id="a near tie with copies"),
+        pytest.param([-1, -1, -1, -0.2, 0, 0.1, 1.000001, 2.7], 4, "cap", id="the same, mirrored"),
         pytest.param(BASE + 1e10, 2, "cap", id="large offset"),
         pytest.param(BASE * 1e-200, 2, "cap", id="tiny units"),
         pytest.param(BASE * 1e200, 2, "cap", id="huge units"),
