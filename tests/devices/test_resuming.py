@@ -81,6 +81,12 @@ def test_a_job_that_is_slow_to_show_in_ibms_list_is_not_sent_again(desk, ibm):
     assert len(ibm.jobs) == 1
 
 
+def test_a_new_job_that_the_vendor_does_not_know_yet_is_waited_for(desk, vendor):
+    vendor.before["poll"].extend([failing(404, code="ResourceNotFoundException")] * 2)
+    assert run_round(desk, vendor.backend, resubmit=True)[0] == FLIPPED
+    assert len(vendor.jobs) == 1
+
+
 def test_throttling_and_network_faults_are_sat_out(desk, vendor):
     for step in ("device", "poll", "results"):
         vendor.before[step].extend([failing(429), hang_up, failing(502)])

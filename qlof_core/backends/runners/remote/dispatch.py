@@ -40,8 +40,8 @@ class _Part:
     key: str
     places: list[int]
     jobs: list[Job] = field(default_factory=list)
-    # Whether this run has sent the last job. It then never sends another, so that it cannot loop.
-    sent_now: bool = False
+    # When this run sent the last job. It then never sends another, so that it cannot loop.
+    sent_at: float | None = None
 
     @property
     def counts(self) -> dict[int, Counts]:
@@ -89,7 +89,7 @@ class Dispatch:
             if not (pending := [part for part in pending if part.missing]):
                 break
             self._send(pending)
-            states = Counter(self._poll(part.jobs[-1]) for part in pending if part.under_way)
+            states = Counter(self._poll(part) for part in pending if part.under_way)
             if None in states:
                 pause = pauses(PACE.first_poll, 1.5)
             elif states:
@@ -119,9 +119,10 @@ class Dispatch:
                 self._submit(part)
 
     def _submit(self, part: _Part) -> None:
-        job, part.sent_now = part.jobs[-1], True
+        job = part.jobs[-1]
         if not job.vendor_id and not job.outcome:
             Submission(job, self.journal, self.service, self.run.announce).complete(self.check_online)
+        part.sent_at = time.monotonic()
         if not job.billed:
             self._stop_at_failure(part)
         price = "" if job.intent.dollars is None else f", ${job.intent.dollars:,.2f}"
@@ -155,18 +156,21 @@ class Dispatch:
         """A part whose last job has ended with circuits missing goes on only with the user's consent."""
         if not part.jobs or (outcome := part.jobs[-1].outcome) is None:
             return
-        if part.sent_now and outcome.state == "refused":
+        if part.sent_at and outcome.state == "refused":
             raise QlofError(f"{outcome.reason} That job cost nothing, and the same command sends it again.")
         paid = [job for job in part.jobs if job.billed]
-        if paid and (part.sent_now or not self.settings.resubmit):
+        if paid and (part.sent_at or not self.settings.resubmit):
             raise QlofError(_failure(paid[-1], len(part.missing)))
 
-    def _poll(self, job: Job) -> str | None:
-        """The job's state, or None once its outcome is in the journal."""
+    def _poll(self, part: _Part) -> str | None:
+        """The state of the part's last job, or None once its outcome is in the journal."""
+        job = part.jobs[-1]
         try:
             return collect(job, self.journal, self.service, self.run.announce)
         except GoneError as error:
-            if not self.settings.resubmit:
+            if part.sent_at and time.monotonic() - part.sent_at < PACE.lease:
+                return "not listed yet"
+            if part.sent_at or not self.settings.resubmit:
                 raise QlofError(
                     f"{error} To send job {job.name} again, and pay for it, add --resubmit."
                 ) from None
