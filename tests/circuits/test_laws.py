@@ -68,6 +68,16 @@ def test_estimation_follows_its_law_with_padded_rows_and_columns(rows, columns):
 def test_one_row_can_be_estimated_alone():
     pairs = Pairs(literal(table(), 4), 1, row=2)
     assert total_variation(pair_law(pairs, pairs)[2], laws.code_law(angles()[2], 4)) < CLOSE
+    alone = Pairs(fuse(literal(table(), 14), simulate_once(table())[2:3]), 1)
+    assert total_variation(pair_law(alone, alone)[0], laws.code_law(angles()[2], 14)) < CLOSE
+
+
+def test_arithmetic_and_table_oracles_give_the_same_search():
+    def law(oracle):
+        pairs = Pairs(literal(oracle(), 2), 1)
+        return pair_law(Trial(MarkNear(pairs, 1, 4, [0]), 1), pairs)
+
+    assert total_variation(law(table), law(arithmetic)) < CLOSE
 
 
 @pytest.mark.parametrize("oracle", [table, arithmetic])
@@ -79,7 +89,9 @@ def test_fusion_keeps_the_law_at_a_working_precision(oracle):
         else ArithmeticDistance(to_words(values, values[0], REACH, 10), REACH)
     )
     pairs = Pairs(fused(preparation, 10), 1)
-    assert total_variation(pair_law(pairs, pairs), laws.code_law(angles(values), 10) / 4) < 1e-7
+    # A matrix product state rounds more coarsely, and the powers multiply that by 2^10.
+    limit = CLOSE if oracle is table else 1e-7
+    assert total_variation(pair_law(pairs, pairs), laws.code_law(angles(values), 10) / 4) < limit
 
 
 @pytest.mark.parametrize("oracles", ["table", "arithmetic"])
@@ -95,9 +107,10 @@ def test_words_too_long_for_arithmetic_are_refused():
         to_words(np.array([[0.0], [1e30]]), np.zeros(1), 1.0, 8)
 
 
-def test_the_median_follows_its_law():
-    values = np.array([[0.0], [1.3]])
-    pairs = Pairs(literal(table(values), 3), 3)
+@pytest.mark.parametrize(("oracle", "make"), [(table, literal), (arithmetic, fused)])
+def test_the_median_follows_its_law(oracle, make):
+    values = np.array([[0.0], [1.0]])
+    pairs = Pairs(make(oracle(values), 3), 3)
     expected = laws.code_law(angles(values), 3, 3) / 2
     assert total_variation(pair_law(pairs, pairs), expected) < CLOSE
     assert total_variation(expected, laws.code_law(angles(values), 3) / 2) > 0.01
