@@ -8,9 +8,9 @@ from qlof_cli import through_prefect
 from qlof_cli.console import show, show_table
 from qlof_cli.setting_flags import settings_of
 from qlof_core.pipeline import direct
+from qlof_core.pipeline.listing import is_batch
 from qlof_core.pipeline.outputs import to_json
 from qlof_core.pipeline.scan import Request
-from qlof_core.pipeline.sources import is_batch
 from qlof_core.pipeline.summaries import batch_lines, stage_lines
 from qlof_core.pipeline.verdict import FinishedBadlyError
 from qlof_core.report.text import printable, terminal_summary

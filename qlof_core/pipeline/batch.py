@@ -5,11 +5,12 @@ from datetime import UTC, datetime
 from typing import Any
 
 from qlof_core.errors import InputError, QlofError
+from qlof_core.pipeline.listing import expand
 from qlof_core.pipeline.outputs import check_out, is_complete, read_record, to_json
 from qlof_core.pipeline.progress import log
 from qlof_core.pipeline.results import fingerprint
 from qlof_core.pipeline.scan import Request
-from qlof_core.pipeline.sources import STANDARD_INPUT, expand, version_of
+from qlof_core.pipeline.sources import STANDARD_INPUT, version_of
 from qlof_core.pipeline.workspace import Workspace
 from qlof_core.settings import Settings
 from qlof_core.store.files import open_files
