@@ -18,7 +18,7 @@ from qlof_core.stages.neighborhood import PEAK_BYTES_PER_ENTRY
 from qlof_core.stages.tables import Points
 
 # Below this many queries, starting a thread costs more than it saves.
-_QUERIES_PER_THREAD = 400
+_QUERIES_PER_THREAD = 1000
 
 
 class _Kept(NamedTuple):
