@@ -3,10 +3,12 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from qlof_cli.temporary_server import guarded_start
 from qlof_core.errors import QlofError
 from qlof_core.pipeline.batch import Batch
 from qlof_core.pipeline.progress import log
@@ -66,7 +68,7 @@ def _connect() -> None:
         else "The temporary Prefect server"
     )
     try:
-        with get_client(sync_client=True) as client:
+        with nullcontext() if url else guarded_start(), get_client(sync_client=True) as client:
             fault = client.api_healthcheck()
     except (RuntimeError, ValueError, OSError, httpx.HTTPError) as error:
         fault = error
