@@ -3,7 +3,7 @@
     python benchmarks/circuits.py [--columns 13] [--rounds 5]
 
 Both ways run the survey's circuits, Grover powers 0, 1 and 2 with 256 shots. The batched time includes
-building and transpiling the templates. The ways take turns, and the medians are given.
+building the templates. Every way may use all cores. The ways take turns, and the medians are given.
 """
 
 import argparse
@@ -44,9 +44,9 @@ def one_by_one(entries, transpiled):
 
 
 def circuits_per_second(way, entries):
-    started = time.process_time()
+    started = time.perf_counter()
     ones = np.array(way(entries))
-    seconds = time.process_time() - started
+    seconds = time.perf_counter() - started
     theta = np.arcsin(np.sqrt(np.mean(entries**2, axis=1)))
     expected = np.sin(np.outer(2 * np.array(POWERS) + 1, theta)) ** 2
     # A share of so many shots has a standard error of at most 0.5 / sqrt(shots).
@@ -76,7 +76,7 @@ def main():
     }
     rounds = [[circuits_per_second(*way) for way in ways.values()] for _ in range(options.rounds)]
     rates = np.median(rounds, axis=0)
-    print("| way | circuits per CPU second | qlof is faster by |\n|---|---|---|")
+    print("| way | circuits per second | qlof is faster by |\n|---|---|---|")
     for name, rate in zip(ways, rates, strict=True):
         print(f"| {name} | {rate:,.0f} | {rates[0] / rate:.0f}x |")
 

@@ -36,11 +36,19 @@ class AerRunner(Runner):
         return transpile(circuit, basis_gates=_GATES, optimization_level=1, seed_transpiler=0)
 
     def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
-        return [simulate(self._simulator, self._lowered(batch, run), run.threads, tick) for batch in batches]
+        ready = (batch if _is_native_template(batch) else self._lowered(batch, run) for batch in batches)
+        return [simulate(self._simulator, batch, run.threads, tick) for batch in ready]
 
     @cached_property
     def _simulator(self) -> AerSimulator:
         return AerSimulator()
+
+
+def _is_native_template(batch: Batch) -> bool:
+    """A state vector takes a multi-controlled X in one step, so breaking that up would only cost time."""
+    if batch.values is None or batch.method != "statevector":
+        return False
+    return set(batch.circuit.count_ops()) <= {*_GATES, "mcx", "measure"}
 
 
 def simulate(
