@@ -30,7 +30,9 @@ def estimate(options: Namespace) -> None:
             log.warning("%s", message)
         (rows, columns), all_rows = dataset.points.values.shape, int(dataset.points.weights.sum())
     if settings.k >= all_rows:
-        raise InputError(f"k={settings.k} needs more than the table's {all_rows:,} rows. Give a smaller -k.")
+        raise InputError(
+            f"k={settings.k} needs at least {settings.k + 1:,} rows, not {all_rows:,}. Give a smaller -k."
+        )
     run = StageRun()
     costs = resources.estimate(Workload(rows, columns, settings.k, STAGES), settings, run)
     for message in run.usage.warnings:

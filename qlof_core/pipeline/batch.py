@@ -12,8 +12,9 @@ from qlof_core.pipeline.results import fingerprint
 from qlof_core.pipeline.scan import Request
 from qlof_core.pipeline.sources import STANDARD_INPUT, version_of
 from qlof_core.pipeline.workspace import Workspace
+from qlof_core.report.wording import printable
 from qlof_core.settings import Settings
-from qlof_core.store.files import open_files
+from qlof_core.store.files import check_location, open_files
 from qlof_core.store.formats import FORMAT_VERSION, json_object, refuse_newer
 
 SUMMARY = "summary.json"
@@ -40,7 +41,7 @@ class Batch:
         changed = [request for request in requests if lines[request.input] is None]
         settings = _settings_per_file(self.settings, len(changed))
         for number, request in enumerate(changed, start=1):
-            log.info("Scanning %s (%d of %d)", request.input, number, len(changed))
+            log.info("Scanning %s (%d of %d)", printable(request.input), number, len(changed))
             lines[request.input] = _attempt(scan_file, Request(request.input, request.out, settings))
 
         files = [line for line in lines.values() if line]
@@ -73,10 +74,11 @@ class Batch:
 
 def _attempt(scan_file: Callable[[Request], dict[str, Any]], request: Request) -> dict[str, Any]:
     try:
+        check_location(request.input)
         return _line(request, "scanned", scan_file(request))
     except Exception as error:
         cause = str(error) if isinstance(error, QlofError) else f"{type(error).__name__}: {error}"
-        log.error("%s failed. %s", request.input, cause)
+        log.error("%s failed. %s", printable(request.input), cause)
         return _line(request, "failed", None) | {"error": cause}
 
 

@@ -19,7 +19,7 @@ from typing import Any
 
 from qlof_core.errors import InputError, QlofError
 from qlof_core.pipeline.sources import file_digest
-from qlof_core.store.files import UNFINISHED, disk_error, is_url, open_files
+from qlof_core.store.files import UNFINISHED, check_location, disk_error, is_url, open_files
 from qlof_core.store.formats import json_object, refuse_newer
 
 RECORD = "run.json"
@@ -29,6 +29,7 @@ _UPLOAD_ATTEMPTS = 6
 
 def check_out(out: str, inputs: tuple[str, ...] = ()) -> None:
     """Refuse a result folder that cannot be written, and leave it as it is."""
+    check_location(out)
     try:
         if is_url(out):
             files, probe = open_files(out), UNFINISHED + uuid.uuid4().hex

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qlof_core.backends.base import Workload
+from qlof_core.backends.idle_settings import idle_setting_warnings
 from qlof_core.backends.names import is_remote
 from qlof_core.errors import InputError
 from qlof_core.pipeline.compute import run_stage, stored_stage
@@ -141,7 +142,7 @@ class Scan:
             ]
             if workloads:
                 self.workspace.backend(any_stage).check(workloads, run)
-        for message in run.usage.warnings:
+        for message in (*idle_setting_warnings(self.settings), *run.usage.warnings):
             self.workspace.warn(message)
         self._checked = True
 

@@ -124,7 +124,14 @@ def open_files(location: str) -> Files:
 
 
 def check_location(location: str) -> None:
-    """Refuse a URL that qlof cannot use, without repeating it: it may hold a secret."""
+    """Refuse a path or URL that qlof cannot use. A URL is not repeated, since it may hold a secret."""
+    if not location:
+        raise InputError(
+            "A path is empty. Check the variable that should hold it, or give . for this folder."
+        )
+    if location.encode(errors="ignore").decode() != location:
+        name = "A URL" if is_url(location) else f"The name {location!a}"
+        raise InputError(f"{name} is not valid UTF-8, so the run record cannot hold it. Rename it.")
     if not is_url(location):
         return
     scheme, _, rest = location.partition("://")

@@ -73,3 +73,17 @@ def test_the_emulator_is_the_default_and_its_record_counts_queries(desk):
     assert {facts["backend"] for facts in stages.values()} == {"emulator"}
     assert stages["neighborhood"]["distance_estimations"] > 0
     assert all(facts["oracle_queries"] > 0 and facts["circuits"] == 0 for facts in stages.values())
+
+
+@pytest.mark.parametrize(
+    ("flags", "idle"),
+    [
+        ("--circuits coherent", ["--circuits"]),
+        ("--precision 12 --shots 9", ["--shots"]),
+        ("--backend exact --precision 12 --oracles arithmetic", ["--oracles", "--precision"]),
+        ("--stage-backend factor=aer --precision 12 --shots 500", []),
+    ],
+)
+def test_a_flag_that_no_backend_reads_gets_a_warning(desk, flags, idle):
+    desk.qlof("scan", desk.table(cloud(12)), "-k", 3, "--out", "out", "--direct", *flags.split())
+    assert [line.split()[0] for line in desk.record()["warnings"] if "no effect" in line] == idle

@@ -9,6 +9,8 @@ from tests.commands import cloud, contents
     ("words", "expected"),
     [
         ("tabel.csv", ["tabel.csv", "Did you mean table.csv"]),
+        ("caf\udce9.csv", ["not valid UTF-8", "Rename"]),
+        ("table.csv --store s3://", ["s3://"]),
         ("words.csv", ["numeric"]),
         ("table.csv --id x9", ["x9"]),
         ("table.csv --columns x0,nope", ["nope"]),
@@ -48,6 +50,11 @@ def test_refusal(desk, words, expected, way):
     assert outcome.stdout == ""
     assert contents(desk.out) == before
     assert set(desk.store.glob("records/neighborhood/*.json")) == stages
+
+
+def test_an_empty_path_is_not_the_working_folder(desk):
+    desk.table(cloud())
+    assert "empty" in desk.scan("", status=2).stderr
 
 
 def test_prefect_settings_are_refused_without_prefect(desk):

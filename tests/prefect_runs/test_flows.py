@@ -122,8 +122,10 @@ def test_a_flow_refuses_bad_input_in_a_sentence(desk, server):
 def test_a_batch_runs_each_file_as_a_subflow_and_names_the_bad_one(desk, server):
     desk.table([1, 2], "in/bad.csv")
     desk.table(cloud(), "in/good.csv")
+    desk.table(cloud(), "in/caf\udce9.csv")
     outcome = scan(desk, "in", status=1)
-    assert "1 scanned, 0 unchanged, 1 failed" in outcome.stdout
+    assert "1 scanned, 0 unchanged, 2 failed" in outcome.stdout
+    assert "not valid UTF-8" in outcome.stdout
     assert server.last_run()["parent_task_run_id"]
     (batch,) = server.post(
         "flow_runs/filter", flows={"name": {"any_": ["qlof-batch"]}}, sort="START_TIME_DESC", limit=1
