@@ -81,3 +81,7 @@ def prefect_server(private_home, tmp_path_factory):
         wait_for(lambda: listens(port) or server.poll() is not None, "the Prefect server")
         assert server.poll() is None, log.read_text()
         yield f"http://127.0.0.1:{port}/api"
+
+        from prefect.logging.handlers import APILogWorker
+
+        APILogWorker.drain_all(timeout=30)
