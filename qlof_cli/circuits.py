@@ -19,6 +19,7 @@ from qlof_core.store.files import LocalFiles
 
 def estimate(options: Namespace) -> None:
     from qlof_core.resources import estimate as resources
+    from qlof_core.resources.text import render
 
     settings = settings_of(options)
     if options.shape:
@@ -37,7 +38,7 @@ def estimate(options: Namespace) -> None:
     costs = resources.estimate(Workload(rows, columns, settings.k, STAGES), settings, run)
     for message in run.usage.warnings:
         log.warning("%s", message)
-    show(to_json(costs) if options.json else resources.render(costs))
+    show(to_json(costs) if options.json else render(costs))
 
 
 def export(options: Namespace) -> None:

@@ -13,7 +13,8 @@ from qlof_core.pipeline.outputs import to_json
 from qlof_core.pipeline.scan import Request
 from qlof_core.pipeline.summaries import batch_lines, stage_lines
 from qlof_core.pipeline.verdict import FinishedBadlyError
-from qlof_core.report.text import printable, terminal_summary
+from qlof_core.report.text import terminal_summary
+from qlof_core.report.wording import printable
 
 
 def scan(options: Namespace) -> None:

@@ -7,7 +7,8 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
 from qlof_core.pipeline.summaries import batch_lines, stage_lines, worst_lines
-from qlof_core.report.text import markdown_summary, markdown_text, printable
+from qlof_core.report.text import markdown_summary, markdown_text
+from qlof_core.report.wording import printable
 
 ANOMALY_EVENT = "qlof.anomalies.found"
 

@@ -12,7 +12,7 @@ from prefect.states import Failed
 
 from qlof_core.errors import QlofError
 from qlof_core.pipeline.progress import Throttle, log
-from qlof_core.report.text import printable
+from qlof_core.report.wording import printable
 
 Parameters = ParamSpec("Parameters")
 

@@ -15,9 +15,9 @@ def make_backend(name: str, settings: Settings) -> Backend:
 
         return EmulatorBackend(name, settings)
     if settings.circuits == "coherent":
-        from qlof_core.backends.coherent import CoherentBackend
+        from qlof_core.backends.coherent.backend import CoherentBackend
 
         return CoherentBackend(name, settings)
-    from qlof_core.backends.shallow import ShallowBackend
+    from qlof_core.backends.shallow.backend import ShallowBackend
 
     return ShallowBackend(name, settings)

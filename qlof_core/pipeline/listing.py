@@ -98,7 +98,7 @@ def _expand_url(url: str) -> tuple[str, list[str]]:
 
 def _tables_among(names: list[str]) -> list[str]:
     """Leave out hidden files, other kinds of file, and what earlier scans wrote."""
-    from qlof_core.tables.load import is_table_name
+    from qlof_core.tables.formats.detect import is_table_name
 
     paths = [PurePosixPath(name) for name in names]
     results = {path.parent for path in paths if path.name == "run.json"}

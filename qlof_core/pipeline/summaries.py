@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qlof_core.report.text import printable
+from qlof_core.report.wording import printable
 
 Lines = list[dict[str, Any]]
 

@@ -7,8 +7,6 @@ from qlof_core.report import sentences
 from qlof_core.report.sentences import Record
 from qlof_core.report.wording import printable, value_texts
 
-__all__ = ["markdown_summary", "markdown_text", "printable", "terminal_summary"]
-
 _NAMED_COLUMNS = 40
 _ROW_COLUMNS = ("rank", "row", "id", "lof", "interval", "flagged")
 _REASON_COLUMNS = ("column", "share", "value", "typical", "nearest")

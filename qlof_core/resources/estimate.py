@@ -7,10 +7,7 @@ from qlof_core.backends.base import StageRun, Workload
 from qlof_core.errors import InputError
 from qlof_core.resources import break_even as classical
 from qlof_core.resources.algorithm import ASSUMED_ANOMALIES, EXTRA_ANGLE_BITS, Algorithm, total
-from qlof_core.resources.text import render
 from qlof_core.settings import Settings
-
-__all__ = ["estimate", "render"]
 
 
 def estimate(workload: Workload, settings: Settings, run: StageRun) -> dict[str, Any]:
@@ -39,8 +36,8 @@ def estimate(workload: Workload, settings: Settings, run: StageRun) -> dict[str,
 
 
 def _on_backend(name: str, workload: Workload, settings: Settings, run: StageRun) -> dict[str, Any]:
-    from qlof_core.backends.coherent import CoherentBackend
-    from qlof_core.backends.shallow import ShallowBackend
+    from qlof_core.backends.coherent.backend import CoherentBackend
+    from qlof_core.backends.shallow.backend import ShallowBackend
 
     backend = (
         CoherentBackend(name, settings) if settings.circuits == "coherent" else ShallowBackend(name, settings)

@@ -12,7 +12,7 @@ from qlof_core.errors import InputError
 from qlof_core.tables.buffers import is_text
 from qlof_core.tables.columns import Choice, choose_columns, numbers_if_any, proven_marks
 from qlof_core.tables.formats.contents import Contents
-from qlof_core.tables.formats.detect import is_table_name, read_contents
+from qlof_core.tables.formats.detect import read_contents
 from qlof_core.tables.gaps import RowNames, fill_matrix
 from qlof_core.tables.labels import read_labels
 from qlof_core.tables.marks import Marks
@@ -24,8 +24,6 @@ from qlof_core.tables.suspects import mixed_signs, suspect_features
 from qlof_core.tables.table import Table
 from qlof_core.tables.totals import find_totals
 from qlof_core.tables.wording import Refusal, all_quoted
-
-__all__ = ["is_table_name", "load_table", "widen_baseline"]
 
 
 def load_table(

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from qlof_core.backends.base import StageRun, Workload
-from qlof_core.backends.coherent import CoherentBackend, densities, plan
+from qlof_core.backends.coherent import densities, plan
+from qlof_core.backends.coherent.backend import CoherentBackend
 from qlof_core.backends.runners.aer import AerRunner
 from qlof_core.backends.runners.base import Limits
 from qlof_core.errors import InputError

@@ -12,7 +12,8 @@ from qlof_core.circuits.distance import distance_preparation
 from qlof_core.circuits.reach import AllMeanReaches, Qram
 from qlof_core.resources.algorithm import Algorithm, toffolis, total
 from qlof_core.resources.break_even import break_even, multiply_adds
-from qlof_core.resources.estimate import estimate, render
+from qlof_core.resources.estimate import estimate
+from qlof_core.resources.text import render
 from qlof_core.settings import STAGES, Settings
 from qlof_core.stages.chain import score_values
 from tests.circuits.simulate import count_gates

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qlof_core.backends.base import StageRun, Workload
-from qlof_core.backends.coherent import CoherentBackend
+from qlof_core.backends.coherent.backend import CoherentBackend
 from qlof_core.errors import InputError
 from qlof_core.settings import STAGES, Settings
 from qlof_core.stages.chain import score_values

@@ -10,7 +10,7 @@ import pytest
 from qlof_core.backends.base import StageRun, Workload
 from qlof_core.backends.runners.base import Load, Quote
 from qlof_core.backends.runners.remote.tariff import Tariff
-from qlof_core.backends.shallow import ShallowBackend
+from qlof_core.backends.shallow.backend import ShallowBackend
 from qlof_core.errors import InputError, QlofError
 from qlof_core.settings import STAGES, Settings
 from qlof_core.stages.chain import score_values

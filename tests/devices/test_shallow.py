@@ -8,7 +8,7 @@ from scipy.stats import spearmanr
 
 from qlof_core.backends.base import StageRun, Workload
 from qlof_core.backends.runners.aer import AerRunner
-from qlof_core.backends.shallow import ShallowBackend
+from qlof_core.backends.shallow.backend import ShallowBackend
 from qlof_core.errors import InputError
 from qlof_core.settings import STAGES, Settings
 from qlof_core.stages.chain import score_values

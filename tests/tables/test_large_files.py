@@ -9,7 +9,7 @@ import pytest
 
 from qlof_core.tables import numbers
 from qlof_core.tables.formats import delimited, json_lines, uneven
-from qlof_core.tables.load import is_table_name
+from qlof_core.tables.formats.detect import is_table_name
 from tests.tables.files import FORMATS, HEADER, ROWS, as_json_lines, as_text, each, warning
 
 VALUES = np.random.default_rng(0).normal(0, 3000, size=(1000, 2)).round(2)

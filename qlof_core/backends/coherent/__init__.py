@@ -1,5 +1,3 @@
 """The paper's whole algorithm as circuits."""
 
-from qlof_core.backends.coherent.backend import CoherentBackend
-
-__all__ = ["CoherentBackend"]
+__all__: list[str] = []
