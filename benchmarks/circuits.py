@@ -16,7 +16,8 @@ from qiskit_aer import AerSimulator
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.aer import AerRunner
 from qlof_core.backends.runners.base import Batch
-from qlof_core.circuits.shallow import bound_circuit, index_qubits, template, template_values
+from qlof_core.circuits.cost import bits_for
+from qlof_core.circuits.shallow import bound_circuit, template, template_values
 from qlof_core.settings import Settings
 
 POWERS, SHOTS = (0, 1, 2), 256
@@ -25,7 +26,7 @@ LINES_IN_BATCHES, LINES_ALONE = 2048, 20
 
 
 def in_batches(entries):
-    width = index_qubits(entries.shape[1])
+    width = bits_for(entries.shape[1])
     batches = [Batch(template(width, power), SHOTS, template_values(entries, power)) for power in POWERS]
     results = AerRunner("aer", Settings()).run(batches, StageRun())
     return [[counts.get(1, 0) for counts in batch] for batch in results]
@@ -61,7 +62,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
 
-    entries = np.zeros((LINES_IN_BATCHES, 2 ** index_qubits(options.columns)))
+    entries = np.zeros((LINES_IN_BATCHES, 2 ** bits_for(options.columns)))
     entries[:, : options.columns] = np.random.default_rng(0).random((LINES_IN_BATCHES, options.columns))
     ways = {
         "template bound in batches (qlof)": (in_batches, entries),

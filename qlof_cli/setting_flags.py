@@ -71,10 +71,8 @@ def _flag_details(name: str, field: FieldInfo) -> dict[str, Any]:
         return {"action": "append", "metavar": "STAGE=NAME", "help": text}
     if get_origin(field.annotation) is tuple:
         return {"action": "extend", "type": _column_names, "metavar": "A,B", "help": text}
-    if field.annotation is bool and not field.default:
+    if field.annotation is bool:
         return {"action": "store_true", "help": text}
-    if bool in kinds:
-        return {"action": argparse.BooleanOptionalAction, "help": text}
     if field.default is not None:
         text += f" (default: {field.default})"
     if choices := [get_args(kind) for kind in kinds if get_origin(kind) is Literal]:

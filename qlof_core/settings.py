@@ -104,7 +104,7 @@ def flags_of(settings: Settings) -> list[str]:
         if isinstance(value, dict):
             words += [word for stage, name in value.items() for word in (flag, f"{stage}={name}")]
         elif isinstance(value, bool):
-            words.append(flag if value else flag.replace("--", "--no-", 1))
+            words.append(flag)
         else:
             words += [flag, ",".join(value) if isinstance(value, tuple) else str(value)]
     return words

@@ -152,14 +152,8 @@ class Backend(ABC):
         """How many shards to use by default: few, each some seconds of work or more."""
         return 1
 
-    def calibrate(self, problem: SearchProblem, run: StageRun) -> dict[str, Any]:
-        """Choices made once from the whole table, as JSON values. Every shard's `search` gets them."""
-        return {}
-
     @abstractmethod
-    def search(
-        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
-    ) -> NeighborLists:
+    def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         """Step 1 for the queries in `rows`."""
 
     def review(self, usage: Usage) -> None:  # noqa: B027 (optional)

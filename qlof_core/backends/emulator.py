@@ -1,7 +1,6 @@
 """The paper's algorithm without a state vector: each measurement is drawn from its exact outcome law."""
 
 import math
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -54,9 +53,7 @@ class EmulatorBackend(Backend):
     def shard_count(self, workload: Workload) -> int:
         return min(math.ceil((workload.new_rows or workload.rows) * workload.rows / _PAIRS_PER_SHARD), 16)
 
-    def search(
-        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
-    ) -> NeighborLists:
+    def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         from qlof_core.backends.emulation.distances import EmulatedDistances, Reference
         from qlof_core.quantum.kernels import explaining_the_wait
         from qlof_core.quantum.neighbors import distance_scales, find_neighbors, join_lists

@@ -1,6 +1,5 @@
 """Classical LOF, with no quantum claim."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,9 +43,7 @@ class ExactBackend(Backend):
     def shard_count(self, workload: Workload) -> int:
         return min((workload.new_rows or workload.rows) // _ROWS_PER_SHARD + 1, _MOST_SHARDS)
 
-    def search(
-        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
-    ) -> NeighborLists:
+    def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         run.usage.classical("exact neighbor search")
         search = self._searches.get(problem, lambda: Search(problem))
         found = search.neighbors(rows, run.threads, run.progress)

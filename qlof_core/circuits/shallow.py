@@ -11,10 +11,7 @@ from qiskit.circuit import ParameterVector
 from scipy.linalg import hadamard
 
 from qlof_core.arrays import Floats
-
-
-def index_qubits(entries: int) -> int:
-    return (entries - 1).bit_length()
+from qlof_core.circuits.cost import bits_for
 
 
 def template(width: int, power: int) -> QuantumCircuit:
@@ -47,7 +44,7 @@ def template_values(entries: Floats, power: int) -> Floats:
 
 def bound_circuit(entries: Floats, power: int) -> QuantumCircuit:
     """The circuit for one line of entries in [-1, 1], with its numbers filled in."""
-    width = index_qubits(len(entries))
+    width = bits_for(len(entries))
     padded = np.pad(np.abs(entries), (0, 2**width - len(entries)))
     return template(width, power).assign_parameters(template_values(padded[None], power)[0])
 

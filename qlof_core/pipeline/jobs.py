@@ -54,7 +54,6 @@ class ShardJob(BaseModel):
 
     stage_job: StageJob
     generation: int
-    calibration: dict[str, Any]
     number: int
     start: int
     stop: int
@@ -64,7 +63,6 @@ class ShardJob(BaseModel):
         return {
             "stage_key": self.stage_job.key(),
             "generation": self.generation,
-            "calibration": self.calibration,
             "rows": [self.start, self.stop],
         }
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from qlof_core.errors import InputError
+from qlof_core.pipeline.outputs import RECORD, RESULT_FILES
 from qlof_core.pipeline.sources import bucket_and_key
 from qlof_core.store.files import check_location, is_url
 
@@ -101,15 +102,14 @@ def _tables_among(names: list[str]) -> list[str]:
     from qlof_core.tables.formats.detect import is_table_name
 
     paths = [PurePosixPath(name) for name in names]
-    results = {path.parent for path in paths if path.name == "run.json"}
+    results = {path.parent for path in paths if path.name == RECORD}
     stores = {path.parent for path in paths if path.name == "qlof-store.json"}
     return [
         str(path)
         for path in paths
         if is_table_name(path.name)
         and not any(part.startswith(".") for part in path.parts)
-        and not (path.parent in results and path.name in ("run.json", "scores.parquet", "anomalies.csv"))
-        and path.name not in ("summary.json", "qlof-store.json")
+        and not (path.parent in results and path.name in RESULT_FILES)
         and not any(
             path.is_relative_to(store / part) for store in stores for part in ("tables", "records", "jobs")
         )

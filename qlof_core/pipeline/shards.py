@@ -10,9 +10,8 @@ from qlof_core.machine import cores
 from qlof_core.pipeline.jobs import ShardJob, StageJob, StageResult
 from qlof_core.pipeline.progress import Progress, log
 from qlof_core.pipeline.workspace import is_local
-from qlof_core.stages.neighborhood import calibrate, neighborhood_shard, search_problem
+from qlof_core.stages.neighborhood import neighborhood_shard, search_problem
 from qlof_core.store.artifacts import Record, TableRef
-from qlof_core.store.formats import digest_of
 from qlof_core.usage import Usage
 
 # Runs shards somewhere, and gives each with its record as it finishes.
@@ -43,12 +42,10 @@ def shard_ranges(job: StageJob) -> list[range]:
 
 def compute_in_shards(job: StageJob, record: Record, ranges: list[range], run: ShardRunner) -> StageResult:
     workspace, spent = job.workspace(), Usage()
-    calibration = _calibration(job, record.generation, spent)
     shards = [
         ShardJob(
             stage_job=job,
             generation=record.generation,
-            calibration=calibration.calibration,
             number=number,
             start=rows.start,
             stop=rows.stop,
@@ -72,7 +69,7 @@ def compute_in_shards(job: StageJob, record: Record, ranges: list[range], run: S
             progress.report(1.0, shard.number)
 
     in_order = [done[shard.number] for shard in shards]
-    for part in (calibration, *in_order):
+    for part in in_order:
         record.usage.add(part.usage)
     workspace.backend("neighborhood").review(record.usage)
     parts = tuple(part.table.parts[0] for part in in_order if part.table)
@@ -88,7 +85,7 @@ def run_shard(shard: ShardJob) -> Record:
     run = workspace.new_run(shard.key(), progress, shard.number)
     run.threads = shard.threads or run.threads
     rows = range(shard.start, shard.stop)
-    table = neighborhood_shard(_problem(job), rows, shard.calibration, workspace.backend("neighborhood"), run)
+    table = neighborhood_shard(_problem(job), rows, workspace.backend("neighborhood"), run)
     record = Record(
         role="shard",
         key=shard.key(),
@@ -127,25 +124,3 @@ def _problem(job: StageJob) -> SearchProblem:
         return search_problem(reference, queries, job.settings.k)
 
     return job.workspace().shared(f"problem {job.key()}", make)
-
-
-def _calibration(job: StageJob, generation: int, spent: Usage) -> Record:
-    workspace = job.workspace()
-    recipe = {"stage_key": job.key(), "generation": generation}
-    key = digest_of(recipe)
-    if record := workspace.find("calibration", key):
-        return record
-    run = workspace.new_run(key)
-    choices = calibrate(_problem(job), workspace.backend("neighborhood"), run)
-    record = Record(
-        role="calibration",
-        key=key,
-        recipe=recipe,
-        source=job.source,
-        calibration=choices,
-        usage=run.usage,
-        generation=generation,
-    )
-    workspace.store.write_record(record)
-    spent.add(run.usage)
-    return record

@@ -7,7 +7,7 @@ import numpy as np
 from qlof_core.arrays import Floats, Indices, Ints, Keys, Mask
 from qlof_core.errors import QlofError
 from qlof_core.quantum.codes import RESOLVED_CODE, amplitude, bits_to_resolve, code_below, top_code
-from qlof_core.quantum.costs import lead_of, patience
+from qlof_core.quantum.costs import lead_of, patience, preparations_per_estimation
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
 from qlof_core.quantum.shortlist import UNFILLED, Shortlist
@@ -94,7 +94,7 @@ class NeighborSearch:
     def count_uncollected(self, searches: Ints) -> Floats:
         """Step 1.8, on the part of each neighborhood that is not yet on the shortlist."""
         bits = self._plan.counting_bits
-        self.grover.preparations[searches] += 2 ** (bits + 1) - 1
+        self.grover.preparations[searches] += preparations_per_estimation(bits)
         return self._machine.size * np.sin(np.pi * self._machine.count(searches) / 2**bits) ** 2
 
     def separate(self, searches: Ints) -> None:

@@ -23,13 +23,16 @@ _FLOAT_ERROR = 1e-12
 _BITS_TALLY = "rows_at_precision_"
 
 
+def root_of_padded(columns: int) -> float:
+    return math.sqrt(1 << (columns - 1).bit_length())
+
+
 def distance_scales(problem: SearchProblem, rows: range) -> Floats:
     """sqrt(padded columns) * C for each query. C is the widest column range, with that one query included."""
     reference, queries = problem.reference.values, problem.queries.values[rows.start : rows.stop]
-    padded_columns = 1 << (reference.shape[1] - 1).bit_length()
     with np.errstate(over="ignore"):
         ranges = np.maximum(queries, reference.max(axis=0)) - np.minimum(queries, reference.min(axis=0))
-        scales = math.sqrt(padded_columns) * ranges.max(axis=1)
+        scales = root_of_padded(reference.shape[1]) * ranges.max(axis=1)
     # Only a query equal to the one reference row has no range, and it searches nothing.
     scales[scales == 0] = 1
     if not ((scales > 1e-300) & (scales < np.inf)).all():

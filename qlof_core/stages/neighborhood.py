@@ -1,6 +1,6 @@
 """Stage 1: each row's k-distance neighborhood."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
@@ -12,6 +12,7 @@ from qlof_core.errors import InputError
 from qlof_core.machine import require_memory
 from qlof_core.stages.points import find_twins
 from qlof_core.stages.tables import Candidates, Neighborhoods, Points
+from qlof_core.tables.wording import counted
 
 # An entry takes 12 bytes, and exists in a shard, in the joined table and in a file's buffer.
 PEAK_BYTES_PER_ENTRY = 36
@@ -24,7 +25,7 @@ def check_size(reference: Points, queries: Points, k: int, distinct: bool = Fals
     if k >= rows:
         kind = "distinct row" if distinct else "usable row"
         fix = f"Give -k {rows - 1} or less." if rows > 1 else "LOF needs at least 2."
-        has = f"{rows:,} {kind}{'s' * (rows != 1)}"
+        has = counted(rows, kind)
         raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. {fix}")
     require_memory(
         len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY
@@ -48,22 +49,16 @@ def neighborhood(
 ) -> Neighborhoods:
     """The whole stage in one piece. Pass the same object twice to score the reference rows themselves."""
     problem = search_problem(reference, queries, k)
-    table = neighborhood_shard(problem, range(len(queries)), calibrate(problem, backend, run), backend, run)
+    table = neighborhood_shard(problem, range(len(queries)), backend, run)
     backend.review(run.usage)
     return table
 
 
-def calibrate(problem: SearchProblem, backend: Backend, run: StageRun) -> dict[str, Any]:
-    return backend.calibrate(problem, run) if problem.need.any() else {}
-
-
-def neighborhood_shard(
-    problem: SearchProblem, rows: range, calibration: Mapping[str, Any], backend: Backend, run: StageRun
-) -> Neighborhoods:
+def neighborhood_shard(problem: SearchProblem, rows: range, backend: Backend, run: StageRun) -> Neighborhoods:
     run.usage.classical("identical rows are collapsed into weights")
     part = slice(rows.start, rows.stop)
     searching = problem.need.any()
-    found = backend.search(problem, rows, calibration, run) if searching else _no_neighbors(len(rows))
+    found = backend.search(problem, rows, run) if searching else _no_neighbors(len(rows))
     twin = problem.twin[part]
     copies = _copies(problem.reference, problem.queries, twin)
     offsets, neighbors, distances = found.offsets, found.neighbors, found.distances

@@ -40,7 +40,7 @@ class TableRef(BaseModel):
 
 
 class Record(BaseModel):
-    """One finished computation. `role` is a stage's name, `features`, `calibration` or `shard`."""
+    """One finished computation. `role` is a stage's name, `features` or `shard`."""
 
     role: str
     key: str
@@ -50,7 +50,6 @@ class Record(BaseModel):
     source: str
     table: TableRef | None = None
     rows: int = 0
-    calibration: dict[str, Any] = {}
     usage: Usage = Field(default_factory=Usage)
     seconds: float = 0.0
     # How many times the stage has been re-run on purpose.

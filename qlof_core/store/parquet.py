@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from qlof_core.stages.tables import Candidates, Densities, Factors, Neighborhoods, Points
 from qlof_core.store.formats import FORMAT_VERSION, DamagedError, refuse_newer
+from qlof_core.tables.buffers import number_array
 
 Kind = Literal["features", "neighborhood", "density", "factor"]
 StageTable = Points | Neighborhoods | Densities | Factors
@@ -128,8 +129,7 @@ def _to_arrow(column: Any, type_: pa.DataType, rows: int) -> pa.Array:
     if isinstance(column, tuple):
         values = _to_arrow(column[1], type_.value_type, len(column[1]))
         return pa.Array.from_buffers(type_, rows, [None, pa.py_buffer(column[0])], children=[values])
-    data = np.packbits(column, bitorder="little") if type_ == pa.bool_() else column
-    return pa.Array.from_buffers(type_, rows, [None, pa.py_buffer(data)])
+    return number_array(column)
 
 
 def _from_arrow(array: pa.Array) -> Any:

@@ -35,7 +35,7 @@ class Item:
 
     @property
     def parent(self) -> str | None:
-        """For a shard or a calibration, the key of its stage."""
+        """For a shard, the key of its stage."""
         return self.record.recipe.get("stage_key") if self.record else None
 
 

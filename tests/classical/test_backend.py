@@ -137,7 +137,7 @@ def test_too_many_ties_are_refused_before_they_fill_the_memory(monkeypatch):
 def test_progress_rises_to_one():
     shares = []
     problem = problem_of(make("gaussian", 5000, 3))
-    backend().search(problem, range(5000), {}, StageRun(threads=2, progress=shares.append))
+    backend().search(problem, range(5000), StageRun(threads=2, progress=shares.append))
     assert len(shares) > 5
     assert shares == sorted(shares)
     assert shares[-1] == 1

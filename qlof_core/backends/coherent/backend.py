@@ -1,6 +1,6 @@
 """LOF from the paper's circuits: searches over amplitude estimation, and reversible arithmetic."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from qlof_core.backends.coherent.refusals import refuse_if_too_large
 from qlof_core.backends.coherent.sampler import Sampler, is_aer
 from qlof_core.backends.runners.base import Load, Quote
 from qlof_core.backends.runners.registry import make_runner
+from qlof_core.backends.stage_costs import StageCost, cost_table
 from qlof_core.circuits.qram import ReachTables
 from qlof_core.quantum.factors import measure_factors, ratio_table
 from qlof_core.quantum.neighbors import join_lists, review
@@ -60,27 +61,17 @@ class CoherentBackend(Backend):
             self.runner.admit(sum((self._quote(demand, run) for demand in demands), Quote()), run)
 
     def estimate(self, workloads: list[Workload], run: StageRun) -> dict[str, Any]:
-        """What the work would cost, in the form of `ShallowBackend.estimate`."""
+        """What the work would cost, by stage and in all."""
         costs = {
-            stage: (demand, self._quote(demand, run)) for stage, demand in self._admitted(workloads, run)
+            stage: StageCost(demand.qubits, demand.two_qubit_gates, self._quote(demand, run))
+            for stage, demand in self._admitted(workloads, run)
         }
-        lines = {
-            stage: {"qubits": demand.qubits, "two_qubit_gates": demand.two_qubit_gates, **vars(quote)}
-            for stage, (demand, quote) in costs.items()
-        }
-        total = {
-            key: max((line[key] for line in lines.values()), default=0)
-            for key in ("qubits", "two_qubit_gates")
-        }
-        total |= vars(sum((quote for _, quote in costs.values()), Quote()))
         note = (
             "The searches are random and adapt to the data, so their circuits and shots are generous guesses."
         )
-        return {"backend": self.name, "stages": lines, "total": total, "notes": [note]}
+        return cost_table(self.name, costs, [note])
 
-    def search(
-        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
-    ) -> NeighborLists:
+    def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         plan = distance_plan(
             len(problem.reference), problem.reference.values.shape[1], self.settings, self._fused
         )

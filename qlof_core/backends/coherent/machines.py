@@ -17,6 +17,7 @@ from qlof_core.circuits.ratio import TableRatio
 from qlof_core.circuits.search import Mark, MarkHigh, MarkNear, Pairs, Trial, counting
 from qlof_core.quantum.costs import patience, preparations_per_estimation
 from qlof_core.quantum.factors import RatioTable
+from qlof_core.quantum.neighbors import root_of_padded
 from qlof_core.quantum.protocol import NOTHING
 
 _FUSION = (
@@ -153,7 +154,3 @@ class RatioCircuits(_Circuits):
 
     def _is_marked(self, rows: Ints, codes: Ints) -> Mask:
         return codes >= self._thresholds[rows]
-
-
-def root_of_padded(columns: int) -> float:
-    return math.sqrt(1 << (columns - 1).bit_length())

@@ -8,11 +8,11 @@ C. So coarse searches first bound the k-distance, and the real search takes a C 
 import math
 
 from qlof_core.backends.base import NeighborLists, SearchProblem
-from qlof_core.backends.coherent.machines import DistanceCircuits, root_of_padded
+from qlof_core.backends.coherent.machines import DistanceCircuits
 from qlof_core.backends.coherent.plan import CircuitPlan, scouting_plan
 from qlof_core.backends.coherent.sampler import Sampler
 from qlof_core.quantum.costs import DATA_QUERIES
-from qlof_core.quantum.neighbors import distance_scales, find_neighbors
+from qlof_core.quantum.neighbors import distance_scales, find_neighbors, root_of_padded
 from qlof_core.settings import Settings
 from qlof_core.usage import Usage
 

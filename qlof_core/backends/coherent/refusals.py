@@ -2,15 +2,13 @@
 
 from qlof_core.backends.base import Workload
 from qlof_core.backends.coherent.demand import Demand
-from qlof_core.backends.runners.base import Limits, Runner
+from qlof_core.backends.runners.base import BYTES_PER_AMPLITUDE, LEAST_SURVIVAL, Limits, Runner
 from qlof_core.errors import InputError
 from qlof_core.machine import readable_bytes
 from qlof_core.settings import Settings, Stage
 from qlof_core.tables.wording import counted
 
 MOST_SECONDS = 1800
-_BYTES_PER_AMPLITUDE = 16
-_LEAST_SURVIVAL = 0.1
 # For hardware that publishes no error rate.
 _HOPEFUL_ERROR = 1e-3
 
@@ -27,7 +25,7 @@ def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Ru
     if demand.dense_qubits > limits.qubits:
         raise InputError(f"{size}. {runner.name} holds {limits.qubits} qubits. {fix}")
     error = (limits.two_qubit_error or _HOPEFUL_ERROR) if limits.noisy else 0.0
-    if (1 - error) ** demand.two_qubit_gates < _LEAST_SURVIVAL:
+    if (1 - error) ** demand.two_qubit_gates < LEAST_SURVIVAL:
         raise InputError(
             f"{circuit} and about {demand.two_qubit_gates:,} two-qubit gates. On {runner.name} one in "
             f"{1 / error:,.0f} fails, so the result would be noise. {fix}"
@@ -60,7 +58,7 @@ def _narrowing(stage: Stage, settings: Settings) -> list[str]:
 def _memory(qubits: int) -> str:
     if qubits > 64:
         return f"2^{qubits + 4} bytes"
-    return readable_bytes(_BYTES_PER_AMPLITUDE * 2**qubits)
+    return readable_bytes(BYTES_PER_AMPLITUDE * 2**qubits)
 
 
 def _duration(seconds: float) -> str:

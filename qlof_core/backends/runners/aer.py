@@ -9,11 +9,18 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
 from qlof_core.backends.base import StageRun
-from qlof_core.backends.runners.base import Batch, Counts, Limits, Runner, Tick, derive_seed
+from qlof_core.backends.runners.base import (
+    BYTES_PER_AMPLITUDE,
+    Batch,
+    Counts,
+    Limits,
+    Runner,
+    Tick,
+    derive_seed,
+)
 from qlof_core.errors import QlofError
 from qlof_core.machine import memory_bytes
 
-_BYTES_PER_AMPLITUDE = 16
 # Circuits per call. It is fixed because each call has a seed of its own.
 _CHUNK = 2048
 # Gates that both simulation methods take.
@@ -30,7 +37,7 @@ class AerRunner(Runner):
         return "the Aer simulator, without noise"
 
     def limits(self, run: StageRun) -> Limits:
-        return Limits(qubits=int(math.log2(min(memory_bytes(), 2**50) / _BYTES_PER_AMPLITUDE)))
+        return Limits(qubits=int(math.log2(min(memory_bytes(), 2**50) / BYTES_PER_AMPLITUDE)))
 
     def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
         return transpile(circuit, basis_gates=_GATES, optimization_level=1, seed_transpiler=0)

@@ -14,6 +14,10 @@ from qlof_core.settings import Settings
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+BYTES_PER_AMPLITUDE = 16
+# Below this chance of a shot without a gate error, the counts say too little to be worth taking.
+LEAST_SURVIVAL = 0.1
+
 # How often each outcome was seen. Bit i of an outcome is the circuit's classical bit i, on every runner.
 Counts = dict[int, int]
 # Called with the number of circuits that have just finished.

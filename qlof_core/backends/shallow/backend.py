@@ -1,7 +1,5 @@
 """LOF from shallow circuits: each stage is a mean over a vector, and one template measures them all."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,13 +18,13 @@ from qlof_core.backends.base import (
 from qlof_core.backends.runners.registry import make_runner
 from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
-from qlof_core.backends.shallow.plan import allowance, check_reach, check_width, is_device, plan, total_quote
+from qlof_core.backends.shallow.plan import allowance, check_reach, check_width, is_device, plan
 from qlof_core.backends.shallow.search import PairSearch
+from qlof_core.backends.stage_costs import cost_table, total_quote
 from qlof_core.settings import Settings, Stage
 from qlof_core.stages.tables import Entries
 
 _METHOD_VERSION = 1
-_CIRCUIT_SIZE = ("qubits", "two_qubit_gates")
 # A relative standard error below this is no cause for a warning, however alike the rows are.
 _HARMLESS_ERROR = 0.05
 
@@ -58,12 +56,6 @@ class ShallowBackend(Backend):
     def estimate(self, workloads: list[Workload], run: StageRun) -> dict[str, Any]:
         """What the work would cost, by stage and in all. It runs nothing and needs no budget."""
         check_reach(self.meter, workloads, run)
-        stages = plan(self.meter, workloads, run)
-        lines = {
-            stage: {"qubits": cost.qubits, "two_qubit_gates": cost.two_qubit_gates, **asdict(cost.quote)}
-            for stage, cost in stages.items()
-        }
-        largest = {key: max((line[key] for line in lines.values()), default=0) for key in _CIRCUIT_SIZE}
         note = (
             "These are upper limits: a closer look at a pair of rows is skipped when it would gain little."
             if is_device(self.meter, run)
@@ -72,12 +64,9 @@ class ShallowBackend(Backend):
         notes = [note]
         if is_device(self.meter, run) and not self.runner.paid:
             notes.append("The simulation is free. Jobs and device time are what the real device would take.")
-        total = largest | asdict(total_quote(stages))
-        return {"backend": self.name, "stages": lines, "total": total, "notes": notes}
+        return cost_table(self.name, plan(self.meter, workloads, run), notes)
 
-    def search(
-        self, problem: SearchProblem, rows: range, calibration: Mapping[str, Any], run: StageRun
-    ) -> NeighborLists:
+    def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         run.usage.classical("the column ranges set the scale of the first measurement of each pair")
         run.usage.classical("pairs of rows with the same column differences share their circuits")
         run.usage.classical("measured bounds pick the pairs for a closer look, and set its scale")

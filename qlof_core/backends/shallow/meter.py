@@ -11,7 +11,8 @@ from qlof_core.arrays import Floats, Mask
 from qlof_core.backends.base import StageRun
 from qlof_core.backends.runners.base import Batch, Counts, Load, Runner, derive_seed
 from qlof_core.backends.shallow.fit import Bounded, Response, fit_amplitudes, fit_response
-from qlof_core.circuits.shallow import index_qubits, template, template_values
+from qlof_core.circuits.cost import bits_for
+from qlof_core.circuits.shallow import template, template_values
 
 _POWERS = (1, 2, 4, 8, 16)
 _SURVEY_POWERS = 3
@@ -44,7 +45,7 @@ class Meter:
 
     def loads(self, entries: int, lines: int, run: StageRun, survey: bool = False) -> list[Load]:
         """What `lengths` will run for so many lines of so many entries."""
-        width, circuits = index_qubits(entries), lines + _REFERENCES * self._corrects(run)
+        width, circuits = bits_for(entries), lines + _REFERENCES * self._corrects(run)
         return [
             Load(self.runner.lower(self._template(width, power), run), circuits, self.shots(run))
             for power in _for_pass(self._powers(width, run), survey)
@@ -61,7 +62,7 @@ class Meter:
         shots, corrects = self.shots(run), self._corrects(run)
         batches, plans = [], []
         for group in groups:
-            width = index_qubits(group.entries.shape[1])
+            width = bits_for(group.entries.shape[1])
             entries = np.pad(group.entries, ((0, 0), (0, 2**width - group.entries.shape[1])))
             if corrects:
                 entries = _with_references(entries, group.entries.shape[1])

@@ -1,13 +1,13 @@
 """The size and the cost of shallow circuits before any of them runs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from qlof_core.backends.base import StageRun, Workload
-from qlof_core.backends.runners.base import Quote
+from qlof_core.backends.runners.base import LEAST_SURVIVAL, Quote
 from qlof_core.backends.shallow.meter import Meter
 from qlof_core.backends.shallow.search import Allowance
-from qlof_core.circuits.shallow import index_qubits
+from qlof_core.backends.stage_costs import StageCost
+from qlof_core.circuits.cost import bits_for
 from qlof_core.errors import InputError
 from qlof_core.settings import Stage
 
@@ -21,16 +21,7 @@ _MOST_ENTRIES = 1024
 _SMALL_ENTRIES = 32
 _SMALL_SHOTS = 1024
 _CIRCUITS_PER_VECTOR = 4
-# Below this chance of a shot without a gate error, the counts say too little to be worth taking.
-_LEAST_SURVIVAL = 0.1
 _ELSEWHERE = "Use --backend emulator or exact"
-
-
-@dataclass(frozen=True)
-class StageCost:
-    qubits: int
-    two_qubit_gates: int
-    quote: Quote
 
 
 def is_device(meter: Meter, run: StageRun) -> bool:
@@ -51,7 +42,7 @@ def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
             check_width(meter, entries, f"{entries:,} columns", "choose fewer with --columns", run)
         else:
             check_width(meter, entries, f"k={work.k:,}", "give a smaller -k", run)
-        circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2 ** index_qubits(entries) / _SMALL_ENTRIES)
+        circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2 ** bits_for(entries) / _SMALL_ENTRIES)
     many_shots = not runner.paid and meter.shots(run) > _SMALL_SHOTS
     if many_shots:
         circuits *= meter.shots(run) / _SMALL_SHOTS
@@ -66,7 +57,7 @@ def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
 
 def check_width(meter: Meter, entries: int, cause: str, fix: str, run: StageRun) -> None:
     """Refuse vectors of so many entries when the runner cannot hold their circuits."""
-    name, limits, width = meter.runner.name, meter.runner.limits(run), index_qubits(entries)
+    name, limits, width = meter.runner.name, meter.runner.limits(run), bits_for(entries)
     if entries > _MOST_ENTRIES:
         raise InputError(
             f"A shallow circuit holds at most {_MOST_ENTRIES:,} numbers, too few for {cause}. "
@@ -77,7 +68,7 @@ def check_width(meter: Meter, entries: int, cause: str, fix: str, run: StageRun)
             f"The circuits for {cause} need {width + 1} qubits, and {name} has {limits.qubits}. "
             f"Use a larger device, or {fix}."
         )
-    if limits.noisy and (survival := meter.survival(width, 0, run)) < _LEAST_SURVIVAL:
+    if limits.noisy and (survival := meter.survival(width, 0, run)) < LEAST_SURVIVAL:
         raise InputError(
             f"With {cause}, only {survival:.1%} of the shots on {name} would be free of gate errors, "
             f"so the result would be noise. Use a quieter device or --backend aer, or {fix}."
@@ -94,15 +85,11 @@ def plan(meter: Meter, workloads: list[Workload], run: StageRun) -> dict[Stage, 
         earlier = costs.get(stage, StageCost(0, 0, Quote()))
         deepest = max(load.lowered.num_nonlocal_gates() for loads in rounds for load in loads)
         costs[stage] = StageCost(
-            max(earlier.qubits, index_qubits(entries) + 1),
+            max(earlier.qubits, bits_for(entries) + 1),
             max(earlier.two_qubit_gates, deepest),
             sum((meter.runner.quote(loads, run) for loads in rounds), earlier.quote),
         )
     return costs
-
-
-def total_quote(costs: dict[Stage, StageCost]) -> Quote:
-    return sum((cost.quote for cost in costs.values()), Quote())
 
 
 def _queries(work: Workload) -> int:

@@ -7,6 +7,7 @@ from qlof_core.backends.runners.base import Quote
 from qlof_core.errors import InputError, QlofError
 from qlof_core.settings import Settings
 from qlof_core.store.journal import Job
+from qlof_core.tables.wording import counted
 
 _ROUNDING = 1e-9
 
@@ -51,7 +52,7 @@ def spent_on(jobs: Iterable[Job]) -> Quote:
 
 
 def in_words(quote: Quote) -> str:
-    words = f"{quote.shots:,} shots in {quote.jobs:,} job{'s' * (quote.jobs != 1)}"
+    words = f"{quote.shots:,} shots in {counted(quote.jobs, 'job')}"
     if quote.dollars is not None:
         return f"{words} (${quote.dollars:,.2f})"
     if quote.device_seconds is not None:
