@@ -1,4 +1,4 @@
-"""QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's backends."""
+"""QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's free backends."""
 
 import math
 import re
@@ -65,7 +65,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
     n_neighbors : int
         Neighbors per row, not counting the row itself. Must be less than the number of training rows.
     backend : str
-        What computes: "exact", "emulator", "aer", "braket-local", "ibm:NAME" or "braket:ARN".
+        What computes: "exact", "emulator", "aer", "braket-local" or "ibm:fake_NAME".
     novelty : bool
         False: `fit_predict` labels the training rows. True: `predict` and its kin judge new rows.
     contamination : "auto" or float in (0, 0.5]
