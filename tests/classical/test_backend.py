@@ -69,7 +69,7 @@ def test_threads_shards_and_row_order_change_no_bit(indexes, kind, columns):
     indexes.clear()
     shards = [range(*edges) for edges in pairwise([0, 1, 40, len(whole) // 2, len(whole)])]
     with ThreadPoolExecutor(4) as pool:
-        parts = pool.map(lambda rows: neighborhood_shard(problem, rows, {}, exact, StageRun()), shards)
+        parts = pool.map(lambda rows: neighborhood_shard(problem, rows, exact, StageRun()), shards)
         assert bits(join_shards(list(parts))) == bits(whole)
     assert len(indexes) == 1
 

@@ -17,7 +17,7 @@ def counted(rows, k, columns=3, queries=200):
     points = collapse(np.random.default_rng(rows).random((rows, columns)), "cap")[0]
     backend, run, queries = make_backend("emulator", make_settings()), StageRun(), min(rows, queries)
     some = range((rows - queries) // 2, (rows + queries) // 2)
-    neighborhood_shard(search_problem(points, points, k), some, {}, backend, run)
+    neighborhood_shard(search_problem(points, points, k), some, backend, run)
     backend.review(run.usage)
     return run.usage, queries
 

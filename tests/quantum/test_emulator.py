@@ -136,7 +136,7 @@ def test_shards_give_the_same_table_and_the_same_record(precision):
         shards, usage = [], Usage()
         for rows in map(range, edges[:-1], edges[1:]):
             backend, run = make_backend("emulator", make_settings(precision=precision)), StageRun()
-            shards.append(neighborhood_shard(problem, rows, {}, backend, run))
+            shards.append(neighborhood_shard(problem, rows, backend, run))
             usage.add(run.usage)
         backend.review(usage)
         return asdict(join_shards(shards)), usage.model_dump()
