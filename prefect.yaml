@@ -9,7 +9,7 @@ definitions:
 deployments:
   - name: nightly
     description: Scan each new or changed table of a folder, a glob or an S3 prefix.
-    entrypoint: flows.scan.batch_flow
+    entrypoint: qlof_flows.batch_flow
     work_pool: *pool
     schedules:
       - cron: "0 2 * * *"
@@ -22,7 +22,7 @@ deployments:
 
   - name: on-demand
     description: Scan one table.
-    entrypoint: flows.scan.scan_flow
+    entrypoint: qlof_flows.scan_flow
     work_pool: *pool
     parameters:
       input: data/wine.csv
@@ -32,7 +32,7 @@ deployments:
 
   - name: one-stage
     description: Compute one stage again, from the stored stages before it.
-    entrypoint: flows.scan.stage_flow
+    entrypoint: qlof_flows.stage_flow
     work_pool: *pool
     parameters:
       stage: density
@@ -42,7 +42,7 @@ deployments:
 
   - name: new-rows
     description: Score new rows against a baseline table.
-    entrypoint: flows.scan.score_flow
+    entrypoint: qlof_flows.score_flow
     work_pool: *pool
     parameters:
       baseline: data/wine.csv

@@ -2,7 +2,7 @@
 """Set up .venv from the pinned versions, where needed, and run something in it. Needs only Python and pip.
 
 python run.py qlof scan data/wine.csv    the qlof command, or any other in .venv, such as prefect
-python run.py --extra ibm install        add an extra: ibm, braket, dask or s3
+python run.py --extra ibm install        add an extra: ibm, braket, dask, s3, duckdb, postgres or qdk
 python run.py test [PYTEST ARGUMENTS]    the tests
 python run.py lint                       ruff, mypy and import-linter
 python run.py bench [ARGUMENTS]          the speed benchmark
@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 STAMP = VENV / "qlof-installed.json"
-EXTRAS = ("ibm", "braket", "dask", "s3")
+EXTRAS = ("ibm", "braket", "dask", "s3", "duckdb", "postgres", "qdk")
 PACKAGES = ("qlof_cli", "flows", "tasks", "qlof_core")
 GROUP_OF_COMMAND = {"test": "dev", "lint": "dev", "bench": "bench"}
 

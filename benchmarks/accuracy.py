@@ -13,9 +13,10 @@ from scipy.stats import spearmanr
 from timing.printing import print_table
 from timing.tables import min_max, read_values, table_files
 
-from qlof_core.arrays import Floats
-from qlof_core.settings import DEFAULT_THRESHOLD, make_settings
-from qlof_core.stages.chain import score_values
+from qlof_core.base.arrays import Floats
+from qlof_core.pipeline.in_memory import score_values
+from qlof_core.settings import make_settings
+from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 _LEAST_CORRELATION, _LEAST_HELD, _MOST_WIDTH = 0.99, 0.9, 0.1
 # Exact scores are rounded too, and a pile's interval has no width.

@@ -13,11 +13,11 @@ import numpy as np
 from qiskit import transpile
 from qiskit_aer import AerSimulator
 
-from qlof_core.backends.base import StageRun
-from qlof_core.backends.runners.aer import AerRunner
-from qlof_core.backends.runners.base import Batch
 from qlof_core.circuits.cost import bits_for
 from qlof_core.circuits.shallow import bound_circuit, template, template_values
+from qlof_core.devices.aer import AerRunner
+from qlof_core.devices.base import Batch
+from qlof_core.model.backend import StageRun
 from qlof_core.settings import Settings
 
 POWERS, SHOTS = (0, 1, 2), 256

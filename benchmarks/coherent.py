@@ -18,8 +18,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from qlof_core.settings import DEFAULT_THRESHOLD, Settings
-from qlof_core.stages.chain import score_values
+from qlof_core.pipeline.in_memory import score_values
+from qlof_core.settings import Settings
+from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 ROWS = {"table": 8, "arithmetic": 4}
 MOST_SECONDS = 300

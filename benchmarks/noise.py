@@ -11,8 +11,8 @@ import time
 import numpy as np
 from scipy.stats import spearmanr
 
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import Settings
-from qlof_core.stages.chain import score_values
 
 ROWS, COLUMNS, K = 24, 4, 4
 OUTLIER_DISTANCE = 7.0

@@ -23,9 +23,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from qlof_core.tables.buffers import floats_of
-from qlof_core.tables.load import load_table
-from qlof_core.tables.options import TableOptions
+from qlof_core.base.buffers import floats_of
+from qlof_core.features.load import load_table
+from qlof_core.settings.reading import TableOptions
 
 NAMES = [f"x{place}" for place in range(8)]
 # Messy files repeat this many rows, since spelling them takes longer than reading them.

@@ -12,13 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from qlof_core.arrays import Floats
-from qlof_core.report.reasons import explain
-from qlof_core.settings import DEFAULT_THRESHOLD, Settings
-from qlof_core.stages.chain import score_values
-from qlof_core.tables.load import load_table
-from qlof_core.tables.options import TableOptions
-from qlof_core.tables.scaling import fit_scaling
+from qlof_core.analysis.reasons import explain
+from qlof_core.base.arrays import Floats
+from qlof_core.features.load import load_table
+from qlof_core.features.scaling import fit_scaling
+from qlof_core.pipeline.in_memory import score_values
+from qlof_core.settings import Settings
+from qlof_core.settings.reading import TableOptions
+from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 FAR = "none, far"
 CASES = ("minmax", "standard", "robust", "none", FAR)

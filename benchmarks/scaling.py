@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from timing.tables import clusters, min_max
 
-from qlof_core.arrays import Floats, row_of_entry
+from qlof_core.base.arrays import Floats, row_of_entry
+from qlof_core.model.tables import Scores
+from qlof_core.model.usage import Usage
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import make_settings
-from qlof_core.stages.chain import Scores, score_values
-from qlof_core.usage import Usage
 
 K = 20
 _CLAIM = {"color": "black", "linestyle": "--", "linewidth": 1}

@@ -17,7 +17,7 @@ from timing.race import Timing, race
 from timing.spot_check import SpotCheck
 from timing.tables import clusters, min_max, read_values, table_files
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 from qlof_core.classical.choice import compile_kernels
 
 _GENERATED = ("50000x3", "20000x8", "20000x30", "20000x60", "20000x100")

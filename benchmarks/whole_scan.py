@@ -21,7 +21,7 @@ from pyarrow import csv, parquet
 from timing.printing import duration, peak_bytes, print_machine, print_table
 from timing.tables import clusters
 
-from qlof_core.machine import readable_bytes
+from qlof_core.base.machine import readable_bytes
 
 _WINE = Path(__file__).resolve().parents[1] / "data" / "wine.csv"
 _START_UP_RUNS = 7

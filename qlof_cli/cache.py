@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from qlof_cli.console import show, show_table
-from qlof_core.errors import QlofError
-from qlof_core.machine import readable_bytes
-from qlof_core.pipeline.outputs import to_json
+from qlof_core.base.errors import QlofError
+from qlof_core.base.machine import readable_bytes
 from qlof_core.store.artifacts import Store
+from qlof_core.store.formats import to_json
 from qlof_core.store.location import store_location
 from qlof_core.store.upkeep import Item, damage_of, find_item, list_items, prune
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from qlof_cli.console import show
 from qlof_cli.setting_flags import settings_of
-from qlof_core.backends.base import StageRun, Workload
-from qlof_core.errors import InputError
+from qlof_core.base.errors import InputError
+from qlof_core.base.progress import log
+from qlof_core.model.backend import StageRun, Workload
 from qlof_core.pipeline.datasets import read_dataset
-from qlof_core.pipeline.outputs import to_json
-from qlof_core.pipeline.progress import log
 from qlof_core.pipeline.scan import Request, open_scan
 from qlof_core.settings import STAGES
 from qlof_core.store.files import LocalFiles
+from qlof_core.store.formats import to_json
 
 
 def estimate(options: Namespace) -> None:
-    from qlof_core.resources import estimate as resources
-    from qlof_core.resources.text import render
+    from qlof_core.estimates import estimate as resources
+    from qlof_core.estimates.text import render
 
     settings = settings_of(options)
     if options.shape:
@@ -42,7 +42,7 @@ def estimate(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    from qlof_core.circuits.export import export_qasm
+    from qlof_core.estimates.export import export_qasm
 
     settings = settings_of(options)
     with open_scan(Request(options.input, None, settings, stage=options.stage)) as scan:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from qlof_core.pipeline.progress import Throttle, log
-from qlof_core.report.wording import printable
+from qlof_core.base.progress import Throttle, log
+from qlof_core.base.text_table import text_table
+from qlof_core.base.wording import printable
 
 _ERASE_LINE = "\r\x1b[K"
 _PREFIXES = {logging.WARNING: "warning: ", logging.ERROR: "error: "}
@@ -59,8 +60,7 @@ def show_table(lines: list[dict[str, Any]], when_empty: str = "") -> None:
         show(when_empty)
         return
     rows = [list(lines[0]), *([_cell(line.get(name)) for name in lines[0]] for line in lines)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    show("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
+    show("\n".join(text_table(rows)))
 
 
 def _cell(value: Any) -> str:

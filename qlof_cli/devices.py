@@ -3,19 +3,19 @@
 from argparse import Namespace
 
 from qlof_cli.console import show, show_table
-from qlof_core.pipeline.outputs import to_json
 from qlof_core.store.artifacts import Store
+from qlof_core.store.formats import to_json
 from qlof_core.store.location import store_location
 
 
 def backends(options: Namespace) -> None:
-    from qlof_core.backends.runners.catalog import list_backends
+    from qlof_core.backends.registry import list_backends
 
     show_table(list_backends())
 
 
 def jobs(options: Namespace) -> None:
-    from qlof_core.backends.runners.jobs import cancel_jobs, list_jobs
+    from qlof_core.devices.jobs import cancel_jobs, list_jobs
 
     store = Store(store_location(options.store))
     store.check_format()

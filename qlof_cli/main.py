@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from qlof_cli.arguments import build_parser
-from qlof_core.errors import InputError, QlofError
+from qlof_core.base.errors import InputError, QlofError
 
 __all__ = ["main"]
 

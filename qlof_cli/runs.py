@@ -7,14 +7,14 @@ from typing import Any
 from qlof_cli import through_prefect
 from qlof_cli.console import show, show_table
 from qlof_cli.setting_flags import settings_of
+from qlof_core.base.wording import printable
 from qlof_core.pipeline import direct
-from qlof_core.pipeline.listing import is_batch
-from qlof_core.pipeline.outputs import to_json
 from qlof_core.pipeline.scan import Request
-from qlof_core.pipeline.summaries import batch_lines, stage_lines
 from qlof_core.pipeline.verdict import FinishedBadlyError
+from qlof_core.report.summaries import batch_lines, stage_lines
 from qlof_core.report.text import terminal_summary
-from qlof_core.report.wording import printable
+from qlof_core.sources.listing import is_batch
+from qlof_core.store.formats import to_json
 
 
 def scan(options: Namespace) -> None:

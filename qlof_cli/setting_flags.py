@@ -5,54 +5,19 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from qlof_core.backends.device_options import DeviceOptions
-from qlof_core.errors import InputError
-from qlof_core.settings import Settings, flag_of, make_settings
-from qlof_core.tables.options import TableOptions
-
-_GROUPS = {
-    "scoring and flagging": ("k", "threshold", "top", "contamination", "duplicates"),
-    "the table": tuple(TableOptions.model_fields),
-    "what computes": (
-        "backend",
-        "stage_backend",
-        "circuits",
-        "oracles",
-        "precision",
-        "repeats",
-        "shots",
-        "seed",
-        "check",
-    ),
-    "devices": tuple(DeviceOptions.model_fields),
-}
-_METAVARS = {
-    "contamination": "SHARE",
-    "threshold": "SCORE",
-    "id": "COL",
-    "label": "COL",
-    "separator": "SIGN",
-    "encoding": "NAME",
-    "header": "LINE",
-    "sheet": "NAME",
-    "backend": "NAME",
-    "precision": "BITS",
-    "store": "DIR_OR_URL",
-    "dask": "CLUSTER",
-    "max_cost": "USD",
-    "credentials_block": "NAME",
-}
+from qlof_core.base.advice import flag_of
+from qlof_core.base.errors import InputError
+from qlof_core.settings import SCOPES, SECTIONS, Settings, make_settings
 
 
 def add_setting_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     """Gives the last group, for a command's own flags on running."""
-    grouped = {name for names in _GROUPS.values() for name in names}
-    running = tuple(name for name in Settings.model_fields if name not in grouped)
-    for title, names in (*_GROUPS.items(), ("running", running)):
-        group = parser.add_argument_group(title)
-        for name in names:
-            details = _flag_details(name, Settings.model_fields[name])
-            group.add_argument(flag_of(name), dest=name, default=argparse.SUPPRESS, **details)
+    for section in SECTIONS:
+        group = parser.add_argument_group(section.model_config["title"])
+        for name, field in section.model_fields.items():
+            group.add_argument(
+                flag_of(name), dest=name, default=argparse.SUPPRESS, **_flag_details(name, field)
+            )
     return group
 
 
@@ -70,14 +35,19 @@ def _flag_details(name: str, field: FieldInfo) -> dict[str, Any]:
     if get_origin(field.annotation) is dict:
         return {"action": "append", "metavar": "STAGE=NAME", "help": text}
     if get_origin(field.annotation) is tuple:
-        return {"action": "extend", "type": _column_names, "metavar": "A,B", "help": text}
+        return {
+            "action": "extend",
+            "type": _column_names,
+            "metavar": SCOPES[name].metavar or "A,B",
+            "help": text,
+        }
     if field.annotation is bool:
         return {"action": "store_true", "help": text}
     if field.default is not None:
         text += f" (default: {field.default})"
     if choices := [get_args(kind) for kind in kinds if get_origin(kind) is Literal]:
         return {"choices": choices[0], "help": text}
-    return {"metavar": _METAVARS.get(name, "N" if int in kinds else None), "help": text}
+    return {"metavar": SCOPES[name].metavar or ("N" if int in kinds else None), "help": text}
 
 
 def _column_names(text: str) -> list[str]:

@@ -1,17 +1,15 @@
 """Run a flow from the command line, on the configured Prefect server or else a temporary one."""
 
 import os
-import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from qlof_cli.temporary_server import guarded_start
-from qlof_core.errors import QlofError
+from qlof_core.base.errors import QlofError
+from qlof_core.base.progress import log
 from qlof_core.pipeline.batch import Batch
-from qlof_core.pipeline.progress import log
 from qlof_core.pipeline.scan import Request, open_scan
 from qlof_core.settings import Settings
 
@@ -35,23 +33,10 @@ def _run_flow(name: str, settings: Settings, **parameters: Any) -> dict[str, Any
     # qlof says what matters itself. The run's log on the server is not affected.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_ENABLED", "true")
-    _unshadow_packages()
-    flow = getattr(import_module("flows.scan"), f"{name}_flow")
-    import_module("tasks.shards").check_dask(settings)
+    flow = getattr(import_module("qlof_flows"), f"{name}_flow")
+    import_module("qlof_tasks.shards").check_dask(settings)
     _connect()
     return flow(settings=settings, **parameters, return_state=True).result()
-
-
-def _unshadow_packages() -> None:
-    """Users have their own `flows` and `tasks`, and the working folder or PYTHONPATH may put those first."""
-    home = Path(__file__).resolve().parent.parent
-
-    def shadows(entry: str) -> bool:
-        folder = Path(entry).resolve()
-        names = ("flows.py", "tasks.py", "flows/__init__.py", "tasks/__init__.py")
-        return folder != home and any((folder / name).is_file() for name in names)
-
-    sys.path.sort(key=shadows)
 
 
 def _connect() -> None:

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from qlof_core.errors import InputError, QlofError
+from qlof_core.base import VERSION
+from qlof_core.base.errors import InputError, QlofError
 
 if TYPE_CHECKING:
     from qlof_core.estimator import QuantumLOF
 
 __all__ = ["InputError", "QlofError", "QuantumLOF"]
-__version__ = "0.1.0"
+__version__ = VERSION
 
 
 def __getattr__(name: str) -> Any:

@@ -16,15 +16,17 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from qlof_core.arrays import Floats, Ints
-from qlof_core.errors import InputError
+from qlof_core.analysis.flagging import count_top, score_bounds
+from qlof_core.base.arrays import Floats, Ints
+from qlof_core.base.errors import InputError
+from qlof_core.base.machine import cores, require_memory
+from qlof_core.base.wording import listed
 from qlof_core.estimator_state import PICKLE_FORMAT, pack, refuse_newer_pickle, unpack
-from qlof_core.machine import cores, require_memory
-from qlof_core.report.flagging import count_top, score_bounds
-from qlof_core.settings import DEFAULT_THRESHOLD, Settings, Stage, make_settings
-from qlof_core.stages.chain import Scores, score_values
-from qlof_core.tables.wording import listed
-from qlof_core.usage import Usage
+from qlof_core.model.tables import Scores
+from qlof_core.model.usage import Usage
+from qlof_core.pipeline.in_memory import score_values
+from qlof_core.settings import Settings, Stage, make_settings
+from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 # Parameters that are settings of the same name.
 _SETTINGS = (

@@ -5,10 +5,9 @@ The keys below are a file format. When a stage's table changes, `unpack` must st
 
 from typing import Any
 
-from qlof_core.errors import InputError
+from qlof_core.base.errors import InputError
+from qlof_core.model.tables import Candidates, Densities, Factors, Neighborhoods, Points, Scores
 from qlof_core.settings import Settings
-from qlof_core.stages.chain import Scores
-from qlof_core.stages.tables import Candidates, Densities, Factors, Neighborhoods, Points
 
 PICKLE_FORMAT = 1
 _FIELDS = {

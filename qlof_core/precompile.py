@@ -3,8 +3,8 @@
 import numpy as np
 
 from qlof_core.classical.choice import compile_kernels
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import Settings
-from qlof_core.stages.chain import score_values
 
 if __name__ == "__main__":
     compile_kernels()

@@ -25,7 +25,7 @@ class Outcome:
     stderr: str
 
 
-class Desk:
+class Workdir:
     """A working folder with the store `store` and the result folder `out`."""
 
     def __init__(self, folder):

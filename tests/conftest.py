@@ -5,7 +5,7 @@ import uuid
 
 import pytest
 
-from tests.commands import BIN, Desk
+from tests.commands import BIN, Workdir
 from tests.servers import free_port, listens, running, wait_for
 
 for name in [
@@ -45,10 +45,10 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def workdir(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("QLOF_STORE", str(tmp_path / "store"))
-    return Desk(tmp_path)
+    return Workdir(tmp_path)
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from pykdtree.kdtree import KDTree
 from sklearn.neighbors import LocalOutlierFactor
 
 from qlof_core import QuantumLOF
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from resource import struct_rusage
 
+from qlof_core.base.machine import cores
 from qlof_core.classical import processor
-from qlof_core.machine import cores
 
 
 def print_table(heading: Sequence[str], lines: Iterable[Sequence[str]]) -> None:

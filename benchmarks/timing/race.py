@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 from timing.contenders import Contender
 from timing.printing import peak_bytes
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 
 _CLUSTERS = 10
 

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.backends.base import (
+from qlof_core.classical.attached import Attached
+from qlof_core.classical.means import neighborhood_means
+from qlof_core.classical.search import Search
+from qlof_core.model.backend import (
     Backend,
     Means,
     NeighborLists,
@@ -14,9 +17,6 @@ from qlof_core.backends.base import (
     StageRun,
     Workload,
 )
-from qlof_core.classical.attached import Attached
-from qlof_core.classical.means import neighborhood_means
-from qlof_core.classical.search import Search
 from qlof_core.settings import Settings, Stage
 
 # A shard is some seconds of work when the columns are few, and a minute or more when they are many.

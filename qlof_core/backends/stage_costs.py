@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from qlof_core.backends.runners.base import Quote
+from qlof_core.devices.base import Quote
 from qlof_core.settings import Stage
 
 

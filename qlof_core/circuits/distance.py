@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.base.arrays import Floats, Ints
+from qlof_core.base.errors import InputError
 from qlof_core.circuits.arithmetic import Adder
 from qlof_core.circuits.block import Composite, Step, Wires, undo
 from qlof_core.circuits.comparison import Overflows
 from qlof_core.circuits.cost import bits_for
 from qlof_core.circuits.gates import Hadamards
 from qlof_core.circuits.loading import Lookup, Rotation, padded
-from qlof_core.errors import InputError
 
 # Whole numbers up to this width are exact in a float.
 MAX_WORD_BITS = 52

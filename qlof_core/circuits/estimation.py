@@ -7,7 +7,7 @@ registers (control, state) that flips the sign of good states; its control has o
 
 from collections.abc import Iterable, Sequence
 
-from qlof_core.arrays import Ints
+from qlof_core.base.arrays import Ints
 from qlof_core.circuits.block import Block, Composite, Step, Wires
 from qlof_core.circuits.comparison import Fold
 from qlof_core.circuits.gates import Hadamards, InverseFourier, SignFlip

@@ -14,10 +14,10 @@ from qiskit.circuit import Instruction
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveDensityMatrix, SaveStatevector
 
+from qlof_core.base.errors import QlofError
 from qlof_core.circuits.block import Block, Wires
 from qlof_core.circuits.cost import Cost, bits_for
 from qlof_core.circuits.estimation import Estimation
-from qlof_core.errors import QlofError
 
 Matrices = NDArray[np.complex128]
 _UNCLEAN = "A block left its work qubits changed, so its gates cannot be fused."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.base.arrays import Floats, Ints
 from qlof_core.circuits.block import Block, Composite, Step, Wires
 from qlof_core.circuits.cost import Cost, bits_for
 

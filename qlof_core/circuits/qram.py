@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from qlof_core.arrays import Floats, Ints, Mask
+from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.circuits.distance import MAX_WORD_BITS
 from qlof_core.circuits.ratio import StoredDensities
 from qlof_core.circuits.reach import Qram
-from qlof_core.stages.tables import Entries
+from qlof_core.model.tables import Entries
 
 # The bits that the smallest value of interest keeps.
 SIGNIFICANT_BITS = 12

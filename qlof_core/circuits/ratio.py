@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.base.arrays import Floats, Ints
 from qlof_core.circuits.arithmetic import Divider
 from qlof_core.circuits.block import Composite, Step, Wires, undo
 from qlof_core.circuits.cost import bits_for

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from qlof_core.arrays import Ints
+from qlof_core.base.arrays import Ints
 from qlof_core.circuits.arithmetic import Divider, MultiplyAdder
 from qlof_core.circuits.block import Composite, Step, Wires, undo
 from qlof_core.circuits.comparison import Maximum

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qlof_core.arrays import Ints
+from qlof_core.base.arrays import Ints
 from qlof_core.circuits.arithmetic import Complement
 from qlof_core.circuits.block import Composite, Step, Wires, lay_out
 from qlof_core.circuits.comparison import Below, Greater, Median

@@ -10,7 +10,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import ParameterVector
 from scipy.linalg import hadamard
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 from qlof_core.circuits.cost import bits_for
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import llvmlite
 
 from qlof_core.classical import processor
-from qlof_core.stages.tables import TIE_TOLERANCE
+from qlof_core.model.tables import TIE_TOLERANCE
 
 _PACKAGE = Path(__file__).parent
 _CHECKSUM_BYTES = 32

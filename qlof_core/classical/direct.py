@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices, Ints
+from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.classical.task import KEEP_FACTOR, SHORTEST, TIE_FACTOR, Lists, Method, Task, summed_squares
 
 # Temporary arrays of this many elements stay in the processor's cache.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices, Ints
+from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.classical.native import address_of
 from qlof_core.classical.processor import DOUBLES
 from qlof_core.classical.task import Lists, Method, Task

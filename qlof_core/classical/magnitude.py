@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
+from qlof_core.base.errors import InputError
 from qlof_core.classical.task import SHORTEST_RADIUS, Task
-from qlof_core.errors import InputError
 
 # The scale brings the largest value near 2 ** 480, which leaves the most room for squares on both sides.
 _LARGEST_EXPONENT = 480

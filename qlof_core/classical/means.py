@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints, row_sums
+from qlof_core.base.arrays import Floats, Ints, row_sums
 from qlof_core.classical.threads import for_each
-from qlof_core.stages.tables import Neighborhoods
+from qlof_core.model.tables import Neighborhoods
 
 _ENTRIES_PER_PART = 2**17
 # A sum that overflows is taken again in this unit.

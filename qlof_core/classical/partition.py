@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices, Ints
+from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.classical.native import call
 from qlof_core.classical.processor import DOUBLES
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qlof_core.arrays import Floats, Indices, Ints, offsets_of
+from qlof_core.base.arrays import Floats, Indices, Ints, offsets_of
 from qlof_core.classical.indexed import IndexedSearch, aligned_zeros, make_shortlists
 from qlof_core.classical.native import call
 from qlof_core.classical.partition import partition

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.arrays import Indices, offsets_of
-from qlof_core.backends.base import NeighborLists, SearchProblem
+from qlof_core.base.arrays import Indices, offsets_of
+from qlof_core.base.machine import require_memory
 from qlof_core.classical.attached import Attached
 from qlof_core.classical.choice import choose
 from qlof_core.classical.magnitude import check_radius, magnified, scale_for, shortest_radius
 from qlof_core.classical.task import Lists, Method, Task
 from qlof_core.classical.threads import for_each
-from qlof_core.machine import require_memory
-from qlof_core.stages.neighborhood import PEAK_BYTES_PER_ENTRY
-from qlof_core.stages.tables import Points
+from qlof_core.model.backend import NeighborLists, SearchProblem
+from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Points
 
 # Below this many queries, starting a thread costs more than it saves.
 _QUERIES_PER_THREAD = 1000
@@ -35,7 +34,7 @@ class Search:
 
     def __init__(self, problem: SearchProblem) -> None:
         reference = np.ascontiguousarray(problem.reference.values, np.float64)
-        alone = problem.queries is problem.reference
+        alone = problem.is_scan
         queries = reference if alone else np.ascontiguousarray(problem.queries.values, np.float64)
         self.task = Task(
             reference=reference,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices, Ints, Mask
-from qlof_core.stages.tables import TIE_TOLERANCE
+from qlof_core.base.arrays import Floats, Indices, Ints, Mask
+from qlof_core.model.tables import TIE_TOLERANCE
 
 # Squares are summed in this many interleaved partial sums.
 PARTIAL_SUMS = 8

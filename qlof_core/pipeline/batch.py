@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from qlof_core.errors import InputError, QlofError
-from qlof_core.pipeline.listing import expand
-from qlof_core.pipeline.outputs import check_out, is_complete, read_record, to_json
-from qlof_core.pipeline.progress import log
+from qlof_core.base.errors import InputError, QlofError
+from qlof_core.base.progress import log
+from qlof_core.base.wording import printable
 from qlof_core.pipeline.results import fingerprint
 from qlof_core.pipeline.scan import Request
-from qlof_core.pipeline.sources import STANDARD_INPUT, version_of
 from qlof_core.pipeline.workspace import Workspace
-from qlof_core.report.wording import printable
 from qlof_core.settings import Settings
-from qlof_core.store.files import check_location, open_files
-from qlof_core.store.formats import FORMAT_VERSION, json_object, refuse_newer
+from qlof_core.sources.inputs import STANDARD_INPUT, version_of
+from qlof_core.sources.listing import expand
+from qlof_core.store.formats import FORMAT_VERSION, json_object, refuse_newer, to_json
+from qlof_core.store.location import check_location, open_files
+from qlof_core.store.result_folder import check_out, is_complete, read_record
 
 SUMMARY = "summary.json"
 

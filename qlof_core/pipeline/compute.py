@@ -3,8 +3,8 @@
 import time
 from contextlib import suppress
 
+from qlof_core.base.progress import Progress
 from qlof_core.pipeline.jobs import StageJob, StageResult
-from qlof_core.pipeline.progress import Progress
 from qlof_core.pipeline.shards import ShardRunner, compute_in_shards, on_threads, shard_ranges
 from qlof_core.stages.density import density
 from qlof_core.stages.factor import factor

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from qlof_core.arrays import Floats, Ints
-from qlof_core.pipeline.sources import Source, local_copy
+from qlof_core.base.arrays import Floats, Ints
+from qlof_core.features.load import load_table, widen_baseline
+from qlof_core.features.scaling import Scaling, fit_scaling, swamping_warning
+from qlof_core.features.table import Table
+from qlof_core.model.points import collapse
+from qlof_core.model.tables import Points
 from qlof_core.settings import Settings
-from qlof_core.stages.points import collapse
-from qlof_core.stages.tables import Points
-from qlof_core.tables.load import load_table, widen_baseline
-from qlof_core.tables.scaling import Scaling, fit_scaling, swamping_warning
-from qlof_core.tables.table import Table
+from qlof_core.sources.inputs import Source, local_copy
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qlof_core.errors import InputError
+from qlof_core.base.advice import flag_of
+from qlof_core.base.errors import InputError
 from qlof_core.pipeline.batch import Batch
 from qlof_core.pipeline.results import finish
 from qlof_core.pipeline.scan import Request, open_scan
 from qlof_core.pipeline.verdict import judged
-from qlof_core.settings import Settings, flag_of
+from qlof_core.settings import Settings
 
 
 def run_request(request: Request) -> dict[str, Any]:

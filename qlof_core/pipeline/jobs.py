@@ -4,12 +4,12 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from qlof_core.model.tables import Points
+from qlof_core.model.usage import Usage
 from qlof_core.pipeline.workspace import Workspace, workspace_of
 from qlof_core.settings import Settings, Stage
-from qlof_core.stages.tables import Points
 from qlof_core.store.artifacts import Record, TableRef
 from qlof_core.store.formats import digest_of
-from qlof_core.usage import Usage
 
 # Raise a stage's version when its output for the same inputs changes. Backends version their own methods.
 STAGE_VERSIONS: dict[Stage, int] = {"neighborhood": 1, "density": 1, "factor": 1}
@@ -90,13 +90,9 @@ def method_of(stage: Stage, workspace: Workspace) -> dict[str, Any]:
     method: dict[str, Any] = {
         "stage": stage,
         "version": STAGE_VERSIONS[stage],
-        "k": settings.k,
-        "backend": backend.name,
+        **settings.stage_settings(stage),
         "backend_settings": backend.identity(stage),
     }
-    # `--duplicates distinct` reaches the key through the weights in the features.
-    if stage == "density":
-        method["infinite_piles"] = settings.duplicates == "infinite"
     if stage == "factor" and backend.searches_threshold:
         method["threshold"] = settings.score_threshold
     return method

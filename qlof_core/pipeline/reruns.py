@@ -3,8 +3,8 @@
 import json
 import uuid
 
+from qlof_core.model.files import Files
 from qlof_core.settings import Stage
-from qlof_core.store.files import Files
 from qlof_core.store.formats import FORMAT_VERSION, digest_of, json_object
 
 

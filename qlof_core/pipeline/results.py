@@ -6,18 +6,19 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from qlof_core import __version__
+from qlof_core.analysis.findings import Findings, examine
+from qlof_core.analysis.quality import agreement
+from qlof_core.base import VERSION
+from qlof_core.model.tables import Scores
+from qlof_core.model.usage import Usage
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.pipeline.jobs import StageResult, method_of
-from qlof_core.pipeline.outputs import publish
 from qlof_core.pipeline.scan import Chain, Scan
 from qlof_core.pipeline.workspace import Workspace
 from qlof_core.report.files import write_files
-from qlof_core.report.findings import Findings, examine
-from qlof_core.report.metrics import agreement
 from qlof_core.settings import STAGES, Settings
-from qlof_core.stages.chain import Scores, score_values
 from qlof_core.store.formats import FORMAT_VERSION, digest_of
-from qlof_core.usage import Usage
+from qlof_core.store.result_folder import publish
 
 _LIBRARIES = (
     "numpy",
@@ -29,18 +30,6 @@ _LIBRARIES = (
     "qiskit_ibm_runtime",
     "braket._sdk",
 )
-# These decide where and how a scan runs, and change nothing in its results.
-_OPERATIONAL = {
-    "store",
-    "rerun",
-    "shards",
-    "dask",
-    "fail_on_anomaly",
-    "max_cost",
-    "max_shots",
-    "credentials_block",
-    "resubmit",
-}
 
 
 def finish(scan: Scan) -> dict[str, Any]:
@@ -72,10 +61,8 @@ def finish(scan: Scan) -> dict[str, Any]:
 
 def fingerprint(input_version: str, workspace: Workspace) -> str:
     """The same for two scans that would write the same results."""
-    settings = workspace.settings.model_dump(mode="json", exclude=_OPERATIONAL, exclude_defaults=True)
-    return digest_of(
-        [input_version, settings, [method_of(stage, workspace) for stage in STAGES], __version__]
-    )
+    settings = workspace.settings.result_settings()
+    return digest_of([input_version, settings, [method_of(stage, workspace) for stage in STAGES], VERSION])
 
 
 def _scores(chain: Chain) -> Scores:
@@ -139,4 +126,4 @@ def _versions() -> dict[str, str]:
     loaded = {
         name.partition(".")[0]: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules
     }
-    return {"qlof": __version__, "python": platform.python_version(), **loaded}
+    return {"qlof": VERSION, "python": platform.python_version(), **loaded}

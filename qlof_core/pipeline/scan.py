@@ -8,20 +8,19 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from qlof_core.backends.base import Workload
-from qlof_core.backends.idle_settings import idle_setting_warnings
-from qlof_core.backends.names import is_remote
-from qlof_core.errors import InputError
+from qlof_core.base.errors import InputError
+from qlof_core.model.backend import Workload
 from qlof_core.pipeline.compute import run_stage, stored_stage
 from qlof_core.pipeline.datasets import Dataset, read_dataset, read_with_baseline
 from qlof_core.pipeline.jobs import StageJob, StageResult, method_of
-from qlof_core.pipeline.outputs import check_out
 from qlof_core.pipeline.reruns import OpenRerun
 from qlof_core.pipeline.workspace import TableLostError, Workspace
 from qlof_core.settings import STAGES, Settings, Stage, flags_of
+from qlof_core.settings.backends import is_remote
 from qlof_core.stages.neighborhood import check_size
 from qlof_core.store.artifacts import TableRef
 from qlof_core.store.formats import digest_of
+from qlof_core.store.result_folder import check_out
 
 StageRunner = Callable[[StageJob], StageResult]
 Results = dict[Stage, StageResult]
@@ -142,7 +141,7 @@ class Scan:
             ]
             if workloads:
                 self.workspace.backend(any_stage).check(workloads, run)
-        for message in (*idle_setting_warnings(self.settings), *run.usage.warnings):
+        for message in (*self.settings.idle_warnings(), *run.usage.warnings):
             self.workspace.warn(message)
         self._checked = True
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import pairwise
 
-from qlof_core.backends.base import SearchProblem, Workload
-from qlof_core.machine import cores
+from qlof_core.base.machine import cores
+from qlof_core.base.progress import Progress, log
+from qlof_core.model.backend import SearchProblem, Workload
+from qlof_core.model.usage import Usage
 from qlof_core.pipeline.jobs import ShardJob, StageJob, StageResult
-from qlof_core.pipeline.progress import Progress, log
 from qlof_core.pipeline.workspace import is_local
 from qlof_core.stages.neighborhood import neighborhood_shard, search_problem
 from qlof_core.store.artifacts import Record, TableRef
-from qlof_core.usage import Usage
 
 # Runs shards somewhere, and gives each with its record as it finishes.
 ShardRunner = Callable[[list[ShardJob]], Iterator[tuple[ShardJob, Record]]]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qlof_core.errors import QlofError
+from qlof_core.base.errors import QlofError
 from qlof_core.settings import Settings
 
 _NAMED_FILES = 10

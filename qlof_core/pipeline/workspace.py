@@ -5,13 +5,13 @@ import uuid
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
-from qlof_core.backends.base import Backend, StageRun
 from qlof_core.backends.registry import make_backend
-from qlof_core.errors import QlofError
-from qlof_core.pipeline.progress import Progress, log
+from qlof_core.base.errors import QlofError
+from qlof_core.base.progress import Progress, log
+from qlof_core.model.backend import Backend, StageRun
+from qlof_core.model.tables import Neighborhoods, Points
 from qlof_core.settings import Settings, Stage
 from qlof_core.stages.neighborhood import join_shards
-from qlof_core.stages.tables import Neighborhoods, Points
 from qlof_core.store.artifacts import Record, Store, TableRef
 from qlof_core.store.formats import DamagedError
 from qlof_core.store.location import store_location

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.base.arrays import Floats, Ints
 from qlof_core.quantum.protocol import LARGEST_CODE
 
 # A quantity is resolved when its code is at least this: one step is then 0.05% of it.

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints, Mask, row_of_entry
-from qlof_core.backends.base import Means, RatioProblem
+from qlof_core.base.arrays import Floats, Ints, Mask, row_of_entry
+from qlof_core.model.backend import Means, RatioProblem
+from qlof_core.model.usage import Usage
 from qlof_core.quantum.codes import (
     COARSE_CODE,
     RESOLVED_CODE,
@@ -19,7 +20,6 @@ from qlof_core.quantum.costs import RATIO_QUERIES, patience, preparations_per_es
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.protocol import Plan, RatioMachine
 from qlof_core.quantum.streams import Purpose, open_streams
-from qlof_core.usage import Usage
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints, Keys, Mask
+from qlof_core.base.arrays import Floats, Ints, Keys, Mask
 from qlof_core.quantum.costs import GROWTH, SHRINK, full_range
 from qlof_core.quantum.kernels import kernel
 from qlof_core.quantum.protocol import NOTHING, Searchable

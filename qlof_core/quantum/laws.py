@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import binom
 
-from qlof_core.arrays import Floats, Mask
+from qlof_core.base.arrays import Floats, Mask
 
 
 def estimation_law(angles: ArrayLike, bits: int) -> Floats:

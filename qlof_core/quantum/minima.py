@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices, Ints, Keys, Mask
-from qlof_core.errors import QlofError
+from qlof_core.base.arrays import Floats, Indices, Ints, Keys, Mask
+from qlof_core.base.errors import QlofError
+from qlof_core.model.tables import TIE_TOLERANCE
 from qlof_core.quantum.codes import RESOLVED_CODE, amplitude, bits_to_resolve, code_below, top_code
 from qlof_core.quantum.costs import lead_of, patience, preparations_per_estimation
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
 from qlof_core.quantum.shortlist import UNFILLED, Shortlist
-from qlof_core.stages.tables import TIE_TOLERANCE
 
 # At this radius a reading's whole interval is within the tie tolerance, so ties are certain.
 _TIED_CODE = 2**33

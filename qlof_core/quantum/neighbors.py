@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints, offsets_of
-from qlof_core.backends.base import NeighborLists, SearchProblem
-from qlof_core.errors import InputError
+from qlof_core.base.arrays import Floats, Ints, offsets_of
+from qlof_core.base.errors import InputError
+from qlof_core.model.backend import NeighborLists, SearchProblem
+from qlof_core.model.tables import TIE_TOLERANCE, UNLISTED, Candidates
+from qlof_core.model.usage import Usage
 from qlof_core.quantum.codes import COARSE_CODE, amplitude, code_below, positive_amplitude
 from qlof_core.quantum.costs import DATA_QUERIES, preparations_per_estimation
 from qlof_core.quantum.minima import NeighborSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
 from qlof_core.quantum.streams import Purpose, open_streams
-from qlof_core.stages.intervals import UNLISTED
-from qlof_core.stages.tables import TIE_TOLERANCE, Candidates
-from qlof_core.usage import Usage
 
 # From this radius on, a row one step beyond it is taken as tied: equal distances get neighboring codes.
 _TIE_CODE = 16

@@ -10,7 +10,7 @@ A *code* is a folded outcome of amplitude estimation. With `bits` phase bits it 
 from dataclasses import dataclass
 from typing import Protocol
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.base.arrays import Floats, Ints
 
 NOTHING = -1
 # With more than 62 phase bits, a larger code reads as this one. No threshold comes near it.

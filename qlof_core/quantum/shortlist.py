@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.arrays import Indices, Ints, offsets_of, row_of_entry
+from qlof_core.base.arrays import Indices, Ints, offsets_of, row_of_entry
 from qlof_core.quantum.kernels import kernel
 from qlof_core.quantum.protocol import LARGEST_CODE
 

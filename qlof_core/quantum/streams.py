@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from qlof_core.arrays import Keys
+from qlof_core.base.arrays import Keys
 from qlof_core.quantum.kernels import inlined
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 
 _TICKS = 5
 _MARGIN = 4.0

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from qlof_core.report.cells import pick
-from qlof_core.report.findings import Findings
+from qlof_core.analysis.cells import pick
+from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.reasons import MOST_NEAREST, MOST_REASONS
+from qlof_core.base.buffers import Column, number_array, text_array
 from qlof_core.report.page import render_page
-from qlof_core.report.reasons import MOST_NEAREST, MOST_REASONS
 from qlof_core.report.sentences import Record
 from qlof_core.report.spreadsheet import write_csv
-from qlof_core.tables.buffers import Column, number_array, text_array
 
 Columns = dict[str, Column]
 

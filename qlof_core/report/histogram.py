@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qlof_core.analysis.findings import Findings
+from qlof_core.base.wording import counted, score_text
+from qlof_core.model.tables import TIE_TOLERANCE
 from qlof_core.report.axes import Axis, roundest, tick_text
-from qlof_core.report.findings import Findings
-from qlof_core.report.wording import score_text
-from qlof_core.stages.tables import TIE_TOLERANCE
-from qlof_core.tables.wording import counted
 
 _BIN_WIDTH = 2.5
 # Most scores lie near 1 and a few are vast, so even their logarithm is compressed beyond this.

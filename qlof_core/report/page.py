@@ -11,13 +11,14 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
 
-from qlof_core.report import sentences, wording
-from qlof_core.report.cells import cell_texts
-from qlof_core.report.findings import Findings
+from qlof_core.analysis.cells import cell_texts
+from qlof_core.analysis.findings import Findings
+from qlof_core.base import wording
+from qlof_core.base.wording import printable
+from qlof_core.report import sentences
 from qlof_core.report.histogram import histogram
 from qlof_core.report.scatter import scatter
 from qlof_core.report.sentences import LONGEST_NAME, Record
-from qlof_core.report.wording import printable
 from qlof_core.settings import flags_of
 
 MOST_ROWS = 500

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints
+from qlof_core.analysis.findings import Findings
+from qlof_core.base.arrays import Floats, Ints
+from qlof_core.base.wording import printable
 from qlof_core.report.axes import fit_axis, tick_text
-from qlof_core.report.findings import Findings
 from qlof_core.report.sentences import name_text
-from qlof_core.report.wording import printable
 
 _MOST_DOTS = 3000
 _MOST_CELLS = 4_000_000

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from qlof_core.report.wording import amount_text, printable, score_text, share_text
-from qlof_core.tables.wording import counted, listed
+from qlof_core.base.wording import amount_text, counted, listed, printable, score_text, share_text
 
 Record = dict[str, Any]
 LONGEST_NAME = 60

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from qlof_core.report.cells import as_text
-from qlof_core.tables.buffers import Column, floats_of, text_array
+from qlof_core.analysis.cells import as_text
+from qlof_core.base.buffers import Column, floats_of, text_array
 
 # Some spreadsheets also take the full-width forms of these signs.
 _SIGN = r"[=+\-@\x{ff1d}\x{ff0b}\x{ff0d}\x{ff20}]"

@@ -1,11 +1,11 @@
 """A run record as text for a terminal, and as Markdown."""
 
 import re
-import unicodedata
 
+from qlof_core.base.text_table import text_table
+from qlof_core.base.wording import printable, value_texts
 from qlof_core.report import sentences
 from qlof_core.report.sentences import Record
-from qlof_core.report.wording import printable, value_texts
 
 _NAMED_COLUMNS = 40
 _ROW_COLUMNS = ("rank", "row", "id", "lof", "interval", "flagged")
@@ -32,9 +32,9 @@ def terminal_summary(record: Record) -> str:
     blocks = [
         [f"{printable(record['input']['name'])}: {sentences.scanned(record)}", *_column_lines(record)],
         _backend_lines(record),
-        [*_aligned(stages, set(stages[0][3:])), *filter(None, [sentences.cache_saving(record)])],
+        [*text_table(stages, set(stages[0][3:])), *filter(None, [sentences.cache_saving(record)])],
         [sentences.verdict(record), *sentences.quality(record)],
-        [_worst_caption(record), *_aligned(worst, _NUMBER_COLUMNS)],
+        [_worst_caption(record), *text_table(worst, _NUMBER_COLUMNS)],
     ]
     return "\n\n".join("\n".join(block) for block in blocks)
 
@@ -98,24 +98,6 @@ def _reason_cells(reason: Record) -> dict[str, str]:
     value, typical = value_texts(reason["value"], reason["typical"])
     column, share = printable(reason["column"], 40), f"{reason['share']:.0%}"
     return {"column": column, "share": share, "value": value, "typical": typical}
-
-
-def _aligned(lines: list[list[str]], numbers: set[str]) -> list[str]:
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-
-    def padded(cell: str, name: str, width: int) -> str:
-        padding = " " * (width - _width(cell))
-        return padding + cell if name in numbers else cell + padding
-
-    return ["  ".join(map(padded, line, lines[0], widths)).rstrip() for line in lines]
-
-
-def _width(text: str) -> int:
-    """Terminal cells: two for an East Asian character, none for a combining mark."""
-    return sum(
-        0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF")
-        for letter in text
-    )
 
 
 def _bullets(items: list[str]) -> str:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qlof_core.backends.base import Backend, Means, ReachProblem, StageRun
+from qlof_core.model.backend import Backend, Means, ReachProblem, StageRun
+from qlof_core.model.tables import Densities, Neighborhoods, Points
 from qlof_core.settings import Duplicates
 from qlof_core.stages.intervals import reach_bounds
-from qlof_core.stages.tables import Densities, Neighborhoods, Points
 
 
 def density(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qlof_core.arrays import row_sums
-from qlof_core.backends.base import Backend, Means, RatioProblem, StageRun
+from qlof_core.base.arrays import row_sums
+from qlof_core.model.backend import Backend, Means, RatioProblem, StageRun
+from qlof_core.model.tables import Densities, Factors, Neighborhoods, Points
 from qlof_core.stages.intervals import factor_bounds
-from qlof_core.stages.tables import Densities, Factors, Neighborhoods, Points
 
 
 def factor(

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices, Ints, Mask, offsets_of, row_of_entry, row_sums
-from qlof_core.backends.base import Means, RatioProblem, ReachProblem
-from qlof_core.stages.tables import TIE_TOLERANCE, Candidates, Densities, Neighborhoods
-from qlof_core.usage import Usage
+from qlof_core.base.arrays import Floats, Indices, Ints, Mask, offsets_of, row_of_entry, row_sums
+from qlof_core.model.backend import Means, RatioProblem, ReachProblem
+from qlof_core.model.tables import TIE_TOLERANCE, Candidates, Densities, Neighborhoods
+from qlof_core.model.usage import Usage
 
 _STEP = "interval arithmetic carries the measurements' bounds into this stage's bounds"
-# A candidate that stands for any number of reference rows which the search did not list.
-UNLISTED = -1
 Bounds = tuple[Floats, Floats]
 
 

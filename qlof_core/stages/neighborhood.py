@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.arrays import Indices, Ints, offsets_of, row_sums
-from qlof_core.backends.base import Backend, NeighborLists, SearchProblem, StageRun
-from qlof_core.errors import InputError
-from qlof_core.machine import require_memory
-from qlof_core.stages.points import find_twins
-from qlof_core.stages.tables import Candidates, Neighborhoods, Points
-from qlof_core.tables.wording import counted
+from qlof_core.base.arrays import Indices, Ints, offsets_of, row_sums
+from qlof_core.base.errors import InputError
+from qlof_core.base.machine import require_memory
+from qlof_core.base.wording import counted
+from qlof_core.model.backend import Backend, NeighborLists, SearchProblem, StageRun
+from qlof_core.model.points import find_twins
+from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Candidates, Neighborhoods, Points
 
-# An entry takes 12 bytes, and exists in a shard, in the joined table and in a file's buffer.
-PEAK_BYTES_PER_ENTRY = 36
 # The input, its distinct rows, and the search's index.
 _COPIES_OF_VALUES = 3
 
@@ -41,7 +39,7 @@ def search_problem(reference: Points, queries: Points, k: int) -> SearchProblem:
     need = np.maximum(k - _copies(reference, queries, twin), 1)
     if len(reference) == 1:
         need[twin >= 0] = 0
-    return SearchProblem(reference, queries, twin, need, k)
+    return SearchProblem(reference, queries, twin, need, k, queries is reference)
 
 
 def neighborhood(

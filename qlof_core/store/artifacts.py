@@ -12,12 +12,13 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from qlof_core.errors import InputError, QlofError
+from qlof_core.base.errors import InputError, QlofError
+from qlof_core.model.usage import Usage
 from qlof_core.store import parquet
-from qlof_core.store.files import UNFINISHED, open_files
+from qlof_core.store.files import UNFINISHED
 from qlof_core.store.formats import FORMAT_VERSION, DamagedError, digest_of, json_object, refuse_newer
+from qlof_core.store.location import open_files
 from qlof_core.store.parquet import Kind, StageTable
-from qlof_core.usage import Usage
 
 _MARKER = "qlof-store.json"
 

@@ -1,49 +1,15 @@
-"""A folder of files, on disk or in S3, where a file appears whole or not at all."""
+"""A folder of files on disk."""
 
 import os
 import uuid
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
-from qlof_core.errors import InputError, QlofError
+from qlof_core.base.errors import QlofError
+from qlof_core.model.files import FileInfo, Files
 
 UNFINISHED = ".qlof-unfinished-"
-
-
-@dataclass(frozen=True)
-class FileInfo:
-    name: str
-    size: int
-    modified: float
-
-
-class Files(ABC):
-    """Names are relative, with `/` between folders. A fault of the medium raises QlofError."""
-
-    location: str
-
-    @abstractmethod
-    def read(self, name: str) -> bytes | None:
-        """The file's content, or None when there is no such file."""
-
-    @abstractmethod
-    def write(self, name: str, content: bytes | memoryview) -> None:
-        """Create or replace a file, atomically and durably."""
-
-    @abstractmethod
-    def create(self, name: str, content: bytes) -> bool:
-        """Like `write`, unless the file exists. Of several racing callers, exactly one gets True."""
-
-    @abstractmethod
-    def delete(self, name: str) -> None:
-        """Remove a file if it exists."""
-
-    @abstractmethod
-    def list(self, folder: str = "") -> list[FileInfo]:
-        """Every file below a folder, in order of name."""
 
 
 class LocalFiles(Files):
@@ -108,37 +74,3 @@ class LocalFiles(Files):
 def disk_error(verb: str, location: str, error: OSError) -> QlofError:
     reason = (error.strerror or str(error)).lower()
     return QlofError(f"Cannot {verb} {location}: {reason}. Check its free space and permissions.")
-
-
-def is_url(location: str) -> bool:
-    return "://" in location
-
-
-def open_files(location: str) -> Files:
-    check_location(location)
-    if is_url(location):
-        from qlof_core.store.s3 import S3Files
-
-        return S3Files(location)
-    return LocalFiles(Path(location))
-
-
-def check_location(location: str) -> None:
-    """Refuse a path or URL that qlof cannot use. A URL is not repeated, since it may hold a secret."""
-    if not location:
-        raise InputError(
-            "A path is empty. Check the variable that should hold it, or give . for this folder."
-        )
-    if location.encode(errors="ignore").decode() != location:
-        name = "A URL" if is_url(location) else f"The name {location!a}"
-        raise InputError(f"{name} is not valid UTF-8, so the run record cannot hold it. Rename it.")
-    if not is_url(location):
-        return
-    scheme, _, rest = location.partition("://")
-    if scheme != "s3":
-        raise InputError(f"{scheme}:// URLs are not supported. Give a local path or an s3:// URL.")
-    bucket = rest.partition("/")[0]
-    if not bucket or "@" in bucket or ":" in bucket:
-        raise InputError(
-            "An S3 URL must look like s3://BUCKET/PATH. Put credentials in the environment or an AWS profile."
-        )

@@ -20,8 +20,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from qlof_core.errors import QlofError
-from qlof_core.store.files import Files
+from qlof_core.base.errors import QlofError
+from qlof_core.model.files import Files
 from qlof_core.store.formats import FORMAT_VERSION, digest_of, json_object, refuse_newer
 
 Request = dict[str, Any]

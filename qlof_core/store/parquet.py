@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qlof_core.stages.tables import Candidates, Densities, Factors, Neighborhoods, Points
+from qlof_core.base.buffers import number_array
+from qlof_core.model.tables import Candidates, Densities, Factors, Neighborhoods, Points
 from qlof_core.store.formats import FORMAT_VERSION, DamagedError, refuse_newer
-from qlof_core.tables.buffers import number_array
 
 Kind = Literal["features", "neighborhood", "density", "factor"]
 StageTable = Points | Neighborhoods | Densities | Factors

@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from qlof_core.errors import InputError, QlofError, missing_extra
-from qlof_core.store.files import FileInfo, Files
+from qlof_core.base.errors import InputError, QlofError, missing_extra
+from qlof_core.model.files import FileInfo, Files
 
 try:
     import boto3

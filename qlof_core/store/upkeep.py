@@ -4,9 +4,10 @@ import re
 import time
 from dataclasses import dataclass
 
-from qlof_core.errors import InputError
+from qlof_core.base.errors import InputError
+from qlof_core.model.files import FileInfo
 from qlof_core.store.artifacts import Record, Store, record_name
-from qlof_core.store.files import UNFINISHED, FileInfo
+from qlof_core.store.files import UNFINISHED
 from qlof_core.store.formats import DamagedError
 
 # A younger file that no record names may belong to a scan that is about to name it.

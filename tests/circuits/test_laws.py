@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from qlof_core.base.errors import InputError, QlofError
 from qlof_core.circuits.distance import ArithmeticDistance, TableDistance, distance_preparation, to_words
 from qlof_core.circuits.estimation import estimation
 from qlof_core.circuits.fusion import fuse, simulate_once
 from qlof_core.circuits.ratio import TableRatio
 from qlof_core.circuits.search import MarkHigh, MarkHighByLookup, MarkNear, Pairs, Trial, counting
-from qlof_core.errors import InputError, QlofError
 from qlof_core.quantum import laws
 from tests.circuits.simulate import by_code, count_gates, distribution, signs, total_variation
 

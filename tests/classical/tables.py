@@ -6,8 +6,8 @@ from qlof_core.classical import search
 from qlof_core.classical.direct import DirectSearch
 from qlof_core.classical.product import ProductSearch
 from qlof_core.classical.tree import TreeSearch
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import Settings
-from qlof_core.stages.chain import score_values
 
 METHODS = (DirectSearch, TreeSearch, ProductSearch)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qlof_core.errors import InputError
+from qlof_core.base.errors import InputError
 from tests.classical.tables import METHODS, lof, make, score, use
 from tests.definition import lof_by_definition
 

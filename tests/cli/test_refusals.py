@@ -34,13 +34,13 @@ from tests.commands import cloud, contents
     ],
 )
 @pytest.mark.parametrize("way", [["--direct"], []], ids=["direct", "before Prefect starts"])
-def test_refusal(desk, words, expected, way):
-    desk.scan(desk.table(cloud()))
-    desk.text("name\n" + "\n".join("abcdefg"), "words.csv")
-    desk.table(cloud(20_000 if "large" in words else 1), "large.csv")
-    before, stages = contents(desk.out), set(desk.store.glob("records/neighborhood/*.json"))
+def test_refusal(workdir, words, expected, way):
+    workdir.scan(workdir.table(cloud()))
+    workdir.text("name\n" + "\n".join("abcdefg"), "words.csv")
+    workdir.table(cloud(20_000 if "large" in words else 1), "large.csv")
+    before, stages = contents(workdir.out), set(workdir.store.glob("records/neighborhood/*.json"))
 
-    outcome = desk.qlof("scan", "--backend", "exact", "--out", "out", *words.split(), *way, status=2)
+    outcome = workdir.qlof("scan", "--backend", "exact", "--out", "out", *words.split(), *way, status=2)
 
     error = outcome.stderr.splitlines()[-1]
     assert error.startswith("error: ")
@@ -48,14 +48,14 @@ def test_refusal(desk, words, expected, way):
     assert "hunter2" not in outcome.stderr
     assert "Prefect server" not in outcome.stderr
     assert outcome.stdout == ""
-    assert contents(desk.out) == before
-    assert set(desk.store.glob("records/neighborhood/*.json")) == stages
+    assert contents(workdir.out) == before
+    assert set(workdir.store.glob("records/neighborhood/*.json")) == stages
 
 
-def test_an_empty_path_is_not_the_working_folder(desk):
-    desk.table(cloud())
-    assert "empty" in desk.scan("", status=2).stderr
+def test_an_empty_path_is_not_the_working_folder(workdir):
+    workdir.table(cloud())
+    assert "empty" in workdir.scan("", status=2).stderr
 
 
-def test_prefect_settings_are_refused_without_prefect(desk):
-    assert "--direct" in desk.scan(desk.table(cloud()), "--dask", "local", status=2).stderr
+def test_prefect_settings_are_refused_without_prefect(workdir):
+    assert "--direct" in workdir.scan(workdir.table(cloud()), "--dask", "local", status=2).stderr

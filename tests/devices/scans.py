@@ -8,11 +8,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
-from qlof_core.backends.base import StageRun
-from qlof_core.backends.runners.base import Batch
-from qlof_core.backends.runners.registry import make_runner
+from qlof_core.devices.base import Batch
+from qlof_core.devices.registry import make_runner
+from qlof_core.model.backend import StageRun
 from qlof_core.settings import Settings
-from qlof_core.store.files import open_files
+from qlof_core.store.location import open_files
 from tests.commands import ROOT
 from tests.definition import lof_by_definition
 
@@ -25,25 +25,33 @@ _QUICK_QLOF = (
 )
 
 
-def scan(desk, vendor, *flags, budget=None, status=0):
+def scan(workdir, vendor, *flags, budget=None, status=0):
     budget = vendor.budget if budget is None else budget
-    return desk.scan(desk.table(SMALL), "-k", 2, *budget, *flags, backend=vendor.backend, status=status)
+    return workdir.scan(workdir.table(SMALL), "-k", 2, *budget, *flags, backend=vendor.backend, status=status)
 
 
-def start_scan(desk, vendor):
-    words = ["scan", desk.folder / desk.table(SMALL), "-k", "2", "--backend", vendor.backend, *vendor.budget]
-    command = [sys.executable, "-c", _QUICK_QLOF, *words, "--out", desk.out, "--direct"]
+def start_scan(workdir, vendor):
+    words = [
+        "scan",
+        workdir.folder / workdir.table(SMALL),
+        "-k",
+        "2",
+        "--backend",
+        vendor.backend,
+        *vendor.budget,
+    ]
+    command = [sys.executable, "-c", _QUICK_QLOF, *words, "--out", workdir.out, "--direct"]
     return subprocess.Popen(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
-def assert_scores_are_right(desk):
+def assert_scores_are_right(workdir):
     truth = lof_by_definition(SMALL, 2)
-    np.testing.assert_allclose(desk.column(), truth, rtol=0.06)
-    assert np.all((desk.column("lof_low") <= truth) & (truth <= desk.column("lof_high")))
+    np.testing.assert_allclose(workdir.column(), truth, rtol=0.06)
+    assert np.all((workdir.column("lof_low") <= truth) & (truth <= workdir.column("lof_high")))
 
 
-def listed_jobs(desk):
-    return json.loads(desk.qlof("jobs", "--json").stdout)
+def listed_jobs(workdir):
+    return json.loads(workdir.qlof("jobs", "--json").stdout)
 
 
 def flips(ones, shots=100):
@@ -54,10 +62,10 @@ def flips(ones, shots=100):
     return Batch(circuit, shots, np.pi * np.array(ones, dtype=float)[:, None])
 
 
-def run_round(desk, backend, *batches, attempt="one", store=None, credentials=None, **settings):
+def run_round(workdir, backend, *batches, attempt="one", store=None, credentials=None, **settings):
     """One call of a new runner, as a new process would make it. Returns the counts and the run."""
     run = StageRun(
-        files=open_files(store or str(desk.store)), attempt=attempt, scan="s", credentials=credentials
+        files=open_files(store or str(workdir.store)), attempt=attempt, scan="s", credentials=credentials
     )
     runner = make_runner(backend, Settings(**{"max_shots": 10**9} | settings))
     return runner.run(batches or [flips([0, 1, 1])], run), run

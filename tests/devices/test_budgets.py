@@ -7,13 +7,13 @@ import re
 import numpy as np
 import pytest
 
-from qlof_core.backends.base import StageRun, Workload
-from qlof_core.backends.runners.base import Load, Quote
-from qlof_core.backends.runners.remote.tariff import Tariff
 from qlof_core.backends.shallow.backend import ShallowBackend
-from qlof_core.errors import InputError, QlofError
+from qlof_core.base.errors import InputError, QlofError
+from qlof_core.devices.base import Load, Quote
+from qlof_core.devices.remote.tariff import Tariff
+from qlof_core.model.backend import StageRun, Workload
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import STAGES, Settings
-from qlof_core.stages.chain import score_values
 from tests.devices.scans import SMALL, assert_scores_are_right, flips, listed_jobs, run_round, scan
 
 
@@ -37,87 +37,89 @@ def test_circuits_go_once_each_into_the_fewest_jobs(seed):
 
 
 @pytest.mark.parametrize(("shots", "sizes"), [(10, [100, 100, 30]), (2500, [80, 80, 70])])
-def test_braket_tasks_are_filled_to_the_devices_limits(desk, braket, shots, sizes):
+def test_braket_tasks_are_filled_to_the_devices_limits(workdir, braket, shots, sizes):
     braket.mishaps.extend(["failed"] * 3)
     with pytest.raises(QlofError, match="failed"):
-        run_round(desk, braket.backend, flips([0] * 130, shots), flips([1] * 100, shots))
+        run_round(workdir, braket.backend, flips([0] * 130, shots), flips([1] * 100, shots))
     assert [job.circuits for job in braket.jobs] == sizes
 
 
-def test_ibm_jobs_are_filled_to_the_limit_on_executions(desk, ibm):
+def test_ibm_jobs_are_filled_to_the_limit_on_executions(workdir, ibm):
     ibm.mishaps.extend(["failed"] * 2)
     with pytest.raises(QlofError, match="failed"):
-        run_round(desk, ibm.backend, flips([0] * 9, 1_000_000), flips([1] * 4, 1_000_000))
+        run_round(workdir, ibm.backend, flips([0] * 9, 1_000_000), flips([1] * 4, 1_000_000))
     assert [job.circuits for job in ibm.jobs] == [10, 3]
 
 
-def test_ibm_jobs_keep_to_the_limit_on_control_instructions(desk, ibm, monkeypatch):
-    monkeypatch.setattr("qlof_core.backends.runners.ibm.tariff.INSTRUCTIONS_PER_QUBIT", 500)
+def test_ibm_jobs_keep_to_the_limit_on_control_instructions(workdir, ibm, monkeypatch):
+    monkeypatch.setattr("qlof_core.devices.ibm.tariff.INSTRUCTIONS_PER_QUBIT", 500)
     ibm.most_instructions = 500
     ones = np.arange(20) % 3 == 0
-    (counts,), _ = run_round(desk, ibm.backend, flips(ones))
+    (counts,), _ = run_round(workdir, ibm.backend, flips(ones))
     assert counts == [{int(one): 100} for one in ones]
     assert len(ibm.jobs) == 3
 
 
-def test_shots_outside_the_devices_range_are_refused(desk, braket):
-    assert "takes 1 to 20,000 shots" in scan(desk, braket, "--shots", 30_000, status=2).stderr
+def test_shots_outside_the_devices_range_are_refused(workdir, braket):
+    assert "takes 1 to 20,000 shots" in scan(workdir, braket, "--shots", 30_000, status=2).stderr
 
 
-def test_the_refusal_names_a_budget_that_is_enough_and_is_kept(desk, vendor):
-    refusal = scan(desk, vendor, budget=(), status=2).stderr
+def test_the_refusal_names_a_budget_that_is_enough_and_is_kept(workdir, vendor):
+    refusal = scan(workdir, vendor, budget=(), status=2).stderr
     flag, limit = re.search(r"give (--max-\w+) ([\d.]+)\.$", refusal).groups()
     assert flag == vendor.budget[0]
     less = int(limit) - 1 if flag == "--max-shots" else float(limit) - 0.01
-    assert "over the budget" in scan(desk, vendor, budget=(flag, less), status=2).stderr
+    assert "over the budget" in scan(workdir, vendor, budget=(flag, less), status=2).stderr
     assert not vendor.jobs
 
-    said = scan(desk, vendor, budget=(flag, limit)).stderr
-    assert_scores_are_right(desk)
+    said = scan(workdir, vendor, budget=(flag, limit)).stderr
+    assert_scores_are_right(workdir)
     assert 0.6 * float(limit) < (vendor.shots if flag == "--max-shots" else vendor.dollars) <= float(limit)
-    stages = desk.record()["stages"].values()
+    stages = workdir.record()["stages"].values()
     assert sum(stage["shots"] for stage in stages) == vendor.shots
     assert [job for stage in stages for job in stage["details"]["job_ids"]] == [job.id for job in vendor.jobs]
     assert all(job.id in said for job in vendor.jobs)
     assert "Waiting for jobs" in said
-    assert [(job["vendor_id"], job["state"], job["shots"]) for job in listed_jobs(desk)] == [
+    assert [(job["vendor_id"], job["state"], job["shots"]) for job in listed_jobs(workdir)] == [
         (job.id, "done", job.shots) for job in vendor.jobs
     ]
 
 
-def test_a_limit_in_dollars_is_no_budget_where_there_is_no_price(desk, ibm):
-    assert "needs a cap on shots" in scan(desk, ibm, budget=("--max-cost", 100), status=2).stderr
+def test_a_limit_in_dollars_is_no_budget_where_there_is_no_price(workdir, ibm):
+    assert "needs a cap on shots" in scan(workdir, ibm, budget=("--max-cost", 100), status=2).stderr
 
 
-def test_sending_again_counts_against_what_earlier_runs_have_spent(desk, ibm):
+def test_sending_again_counts_against_what_earlier_runs_have_spent(workdir, ibm):
     limit = ShallowBackend(ibm.backend, Settings()).estimate([Workload(5, 2, 2, STAGES)], StageRun())["total"]
     budget = ("--max-shots", limit["shots"])
     ibm.mishaps.extend([None, None, None, "failed", "failed", "failed"])
-    scan(desk, ibm, budget=budget, status=1)
-    assert "failed" in scan(desk, ibm, "--resubmit", budget=budget, status=1).stderr
-    refusal = scan(desk, ibm, "--resubmit", budget=budget, status=1).stderr
+    scan(workdir, ibm, budget=budget, status=1)
+    assert "failed" in scan(workdir, ibm, "--resubmit", budget=budget, status=1).stderr
+    refusal = scan(workdir, ibm, "--resubmit", budget=budget, status=1).stderr
     assert "over the budget" in refusal
     assert ibm.shots <= limit["shots"]
 
     ibm.mishaps.clear()
-    scan(desk, ibm, "--resubmit", budget=("--max-shots", 2 * limit["shots"]))
-    assert_scores_are_right(desk)
+    scan(workdir, ibm, "--resubmit", budget=("--max-shots", 2 * limit["shots"]))
+    assert_scores_are_right(workdir)
 
 
-def test_two_devices_in_one_scan_share_its_budget(desk, braket):
+def test_two_devices_in_one_scan_share_its_budget(workdir, braket):
     other = f"factor=braket:{next(arn for arn in braket.devices if 'rigetti' in arn)}"
     alone = ShallowBackend(braket.backend, Settings()).estimate([Workload(5, 2, 2, STAGES[:2])], StageRun())
     budget = ("--max-cost", alone["total"]["dollars"] + 1)
-    assert "over the budget" in scan(desk, braket, "--stage-backend", other, budget=budget, status=2).stderr
+    assert (
+        "over the budget" in scan(workdir, braket, "--stage-backend", other, budget=budget, status=2).stderr
+    )
     assert not braket.jobs
 
 
-def test_an_estimate_needs_no_budget_and_sends_nothing(desk, vendor):
-    words = ("estimate", desk.table(SMALL), "-k", 2, "--backend", vendor.backend)
+def test_an_estimate_needs_no_budget_and_sends_nothing(workdir, vendor):
+    words = ("estimate", workdir.table(SMALL), "-k", 2, "--backend", vendor.backend)
     assert re.search(
-        r'"(dollars|device_seconds)": \d', json.dumps(json.loads(desk.qlof(*words, "--json").stdout))
+        r'"(dollars|device_seconds)": \d', json.dumps(json.loads(workdir.qlof(*words, "--json").stdout))
     )
-    assert "jobs" in desk.qlof(*words).stdout
+    assert "jobs" in workdir.qlof(*words).stdout
     assert not vendor.jobs
 
 

@@ -11,32 +11,32 @@ pytest.importorskip("qiskit_ibm_runtime")
 NOISY = "ibm:fake_guadalupe"
 
 
-def test_a_planted_outlier_ranks_first_and_the_intervals_hold(desk):
+def test_a_planted_outlier_ranks_first_and_the_intervals_hold(workdir):
     rows = cloud(24, 4)
-    desk.scan(desk.table(rows), "-k", 4, backend=NOISY)
+    workdir.scan(workdir.table(rows), "-k", 4, backend=NOISY)
     truth = lof_by_definition(rows, 4)
-    assert spearmanr(desk.column(), truth).statistic >= 0.8
-    assert desk.column("rank")[-1] == 1
-    assert np.all((desk.column("lof_low") <= truth) & (truth <= desk.column("lof_high")))
-    details = desk.record()["stages"]["neighborhood"]["details"]
+    assert spearmanr(workdir.column(), truth).statistic >= 0.8
+    assert workdir.column("rank")[-1] == 1
+    assert np.all((workdir.column("lof_low") <= truth) & (truth <= workdir.column("lof_high")))
+    details = workdir.record()["stages"]["neighborhood"]["details"]
     assert details["grover_powers"] == [0, 1, 2]
     assert details["noise"][0]["contrast"] > details["noise"][2]["contrast"] > 0.4
 
 
-def test_the_correction_brings_the_scores_nearer(desk):
+def test_the_correction_brings_the_scores_nearer(workdir):
     rows = cloud(12, 4)
 
     def error(*flags):
-        desk.scan(desk.table(rows), "-k", 4, "--stage-backend", f"factor={NOISY}", *flags)
-        return np.abs(desk.column() - lof_by_definition(rows, 4)).mean()
+        workdir.scan(workdir.table(rows), "-k", 4, "--stage-backend", f"factor={NOISY}", *flags)
+        return np.abs(workdir.column() - lof_by_definition(rows, 4)).mean()
 
     assert error() < error("--uncorrected") / 2
-    assert "biased by the device's noise" in desk.record()["warnings"][0]
+    assert "biased by the device's noise" in workdir.record()["warnings"][0]
 
 
-def test_a_result_that_is_mostly_noise_says_so(desk):
+def test_a_result_that_is_mostly_noise_says_so(workdir):
     rows = cloud(9, 4)[:-1]
-    outcome = desk.scan(desk.table(rows), "-k", 3, "--shots", 8, backend="ibm:fake_lagos")
+    outcome = workdir.scan(workdir.table(rows), "-k", 3, "--shots", 8, backend="ibm:fake_lagos")
     assert "mostly noise" in outcome.stderr
 
 
@@ -49,6 +49,6 @@ def test_a_result_that_is_mostly_noise_says_so(desk):
         (NOISY, 2, ["--circuits", "coherent"], "--circuits shallow"),
     ],
 )
-def test_what_a_device_cannot_hold_is_refused(desk, backend, columns, flags, words):
-    table = desk.table(cloud(6, columns))
-    assert words in desk.scan(table, "-k", 2, *flags, backend=backend, status=2).stderr
+def test_what_a_device_cannot_hold_is_refused(workdir, backend, columns, flags, words):
+    table = workdir.table(cloud(6, columns))
+    assert words in workdir.scan(table, "-k", 2, *flags, backend=backend, status=2).stderr

@@ -12,18 +12,18 @@ from tests.definition import lof_by_definition
 ALL = list(STAGES)
 
 
-def test_a_second_process_runs_no_circuit(desk, monkeypatch):
-    words = ("scan", desk.table(cloud(10, 2)), "-k", 3, "--backend", "aer", "--out", "out", "--direct")
-    desk.process(*words)
-    first, scores = desk.record(), desk.column()
+def test_a_second_process_runs_no_circuit(workdir, monkeypatch):
+    words = ("scan", workdir.table(cloud(10, 2)), "-k", 3, "--backend", "aer", "--out", "out", "--direct")
+    workdir.process(*words)
+    first, scores = workdir.record(), workdir.column()
     monkeypatch.setattr("qiskit_aer.AerSimulator.run", lambda *_, **__: pytest.fail("A circuit ran"))
-    desk.qlof(*words, "--threshold", 2)
-    second = desk.record()
+    workdir.qlof(*words, "--threshold", 2)
+    second = workdir.record()
     for stage in STAGES:
         assert first["stages"][stage]["circuits"] > 0
         assert second["stages"][stage]["circuits"] == second["stages"][stage]["shots"] == 0
         assert second["stages"][stage]["original_cost"]["shots"] == first["stages"][stage]["shots"]
-    assert desk.column() == scores
+    assert workdir.column() == scores
 
 
 @pytest.mark.parametrize(
@@ -43,30 +43,30 @@ def test_a_second_process_runs_no_circuit(desk, monkeypatch):
         ("exact", "--seed 1", []),
     ],
 )
-def test_a_setting_recomputes_what_it_affects(desk, backend, change, computed):
-    table = desk.table(cloud())
-    desk.scan(table, backend=backend)
-    assert desk.computed() == ALL
-    desk.scan(table, *change.split(), backend=backend)
-    assert desk.computed() == computed
+def test_a_setting_recomputes_what_it_affects(workdir, backend, change, computed):
+    table = workdir.table(cloud())
+    workdir.scan(table, backend=backend)
+    assert workdir.computed() == ALL
+    workdir.scan(table, *change.split(), backend=backend)
+    assert workdir.computed() == computed
 
 
-def test_the_key_is_the_content(desk):
+def test_the_key_is_the_content(workdir):
     rows = cloud()
-    desk.scan(desk.table(rows))
-    desk.scan(desk.table(rows, "renamed.csv"))
-    assert desk.computed() == []
+    workdir.scan(workdir.table(rows))
+    workdir.scan(workdir.table(rows, "renamed.csv"))
+    assert workdir.computed() == []
     rows[7, 1] += 1e-6
-    desk.scan(desk.table(rows, "renamed.csv"))
-    assert desk.computed() == ALL
-    assert desk.column() == pytest.approx(lof_by_definition(rows, 20), rel=1e-9)
+    workdir.scan(workdir.table(rows, "renamed.csv"))
+    assert workdir.computed() == ALL
+    assert workdir.column() == pytest.approx(lof_by_definition(rows, 20), rel=1e-9)
 
 
-def test_each_rule_for_copies_has_its_own_scores(desk):
+def test_each_rule_for_copies_has_its_own_scores(workdir):
     rows = [0, 0, 0, 1, 10, 12]
     for rule in ("cap", "infinite", "distinct", "cap"):
-        desk.scan(desk.table(rows), "-k", 2, "--duplicates", rule)
-        assert desk.column() == pytest.approx(lof_by_definition(rows, 2, rule))
+        workdir.scan(workdir.table(rows), "-k", 2, "--duplicates", rule)
+        assert workdir.column() == pytest.approx(lof_by_definition(rows, 2, rule))
 
 
 def flip_a_bit(path):
@@ -85,102 +85,111 @@ DAMAGES = {
 
 @pytest.mark.parametrize("damage", DAMAGES)
 @pytest.mark.parametrize("stage", STAGES)
-def test_a_damaged_table_is_rebuilt_with_a_warning(desk, stage, damage):
-    table = desk.table(cloud())
-    desk.scan(table, backend="emulator")
-    scores = desk.column()
-    (path,) = (desk.store / "tables" / stage).iterdir()
+def test_a_damaged_table_is_rebuilt_with_a_warning(workdir, stage, damage):
+    table = workdir.table(cloud())
+    workdir.scan(table, backend="emulator")
+    scores = workdir.column()
+    (path,) = (workdir.store / "tables" / stage).iterdir()
     DAMAGES[damage](path)
 
-    assert f"tables/{stage}" in desk.scan(table, backend="emulator").stderr
-    assert desk.computed() == [stage]
-    assert desk.column() == scores
-    assert "tables/" not in desk.scan(table, backend="emulator").stderr
-    assert desk.computed() == []
+    assert f"tables/{stage}" in workdir.scan(table, backend="emulator").stderr
+    assert workdir.computed() == [stage]
+    assert workdir.column() == scores
+    assert "tables/" not in workdir.scan(table, backend="emulator").stderr
+    assert workdir.computed() == []
 
 
 @pytest.mark.parametrize("damage", ["emptied", "truncated", "altered"])
-def test_a_damaged_record_is_rebuilt_with_a_warning(desk, damage):
-    table = desk.table(cloud())
-    desk.scan(table)
-    DAMAGES[damage](next((desk.store / "records" / "density").glob("*.json")))
-    assert "records/density" in desk.scan(table).stderr
-    assert desk.computed() == ["density"]
+def test_a_damaged_record_is_rebuilt_with_a_warning(workdir, damage):
+    table = workdir.table(cloud())
+    workdir.scan(table)
+    DAMAGES[damage](next((workdir.store / "records" / "density").glob("*.json")))
+    assert "records/density" in workdir.scan(table).stderr
+    assert workdir.computed() == ["density"]
 
 
-def test_a_table_under_another_tables_name_is_not_trusted(desk):
-    table = desk.table(cloud())
-    desk.scan(table)
-    scores = desk.column()
-    (first,) = (desk.store / "tables" / "factor").iterdir()
-    desk.scan(table, "-k", 5)
-    (second,) = set((desk.store / "tables" / "factor").iterdir()) - {first}
+def test_a_table_under_another_tables_name_is_not_trusted(workdir):
+    table = workdir.table(cloud())
+    workdir.scan(table)
+    scores = workdir.column()
+    (first,) = (workdir.store / "tables" / "factor").iterdir()
+    workdir.scan(table, "-k", 5)
+    (second,) = set((workdir.store / "tables" / "factor").iterdir()) - {first}
     shutil.copy(second, first)
-    desk.scan(table)
-    assert (desk.computed(), desk.column()) == (["factor"], scores)
+    workdir.scan(table)
+    assert (workdir.computed(), workdir.column()) == (["factor"], scores)
 
 
-def test_a_rerun_with_the_same_output_keeps_the_later_stages(desk):
-    table = desk.table(cloud())
-    desk.scan(table, backend="emulator")
-    desk.scan(table, "--rerun", "neighborhood", backend="emulator")
-    assert desk.computed() == ["neighborhood"]
+def test_a_rerun_with_the_same_output_keeps_the_later_stages(workdir):
+    table = workdir.table(cloud())
+    workdir.scan(table, backend="emulator")
+    workdir.scan(table, "--rerun", "neighborhood", backend="emulator")
+    assert workdir.computed() == ["neighborhood"]
 
 
 @pytest.mark.parametrize("command", ["scan --rerun neighborhood --out out", "stage neighborhood"])
-def test_a_rerun_with_another_output_leaves_no_stale_stage(desk, command):
+def test_a_rerun_with_another_output_leaves_no_stale_stage(workdir, command):
     # Braket's simulator takes no seed, so each run measures other distances.
-    table = desk.table(cloud(6, 2))
+    table = workdir.table(cloud(6, 2))
     flags = ("-k", 2, "--stage-backend", "neighborhood=braket-local")
-    desk.scan(table, *flags)
-    before = desk.column()
-    desk.qlof(*command.split(), table, *flags, "--backend", "exact", "--direct")
-    desk.scan(table, *flags)
-    assert desk.column() != before
+    workdir.scan(table, *flags)
+    before = workdir.column()
+    workdir.qlof(*command.split(), table, *flags, "--backend", "exact", "--direct")
+    workdir.scan(table, *flags)
+    assert workdir.column() != before
 
-    shutil.rmtree(desk.store / "records" / "density")
-    shutil.rmtree(desk.store / "records" / "factor")
-    after = desk.column()
-    desk.scan(table, *flags)
-    assert (desk.computed(), desk.column()) == (["density", "factor"], after)
+    shutil.rmtree(workdir.store / "records" / "density")
+    shutil.rmtree(workdir.store / "records" / "factor")
+    after = workdir.column()
+    workdir.scan(table, *flags)
+    assert (workdir.computed(), workdir.column()) == (["density", "factor"], after)
 
 
-def test_stages_on_different_backends_combine(desk):
+def test_stages_on_different_backends_combine(workdir):
     rows = cloud(12, 2)
     mixed = ("--stage-backend", "density=aer", "--stage-backend", "factor=emulator")
-    desk.scan(desk.table(rows), "-k", 3, *mixed)
-    assert [facts["backend"] for facts in desk.record()["stages"].values()] == ["exact", "aer", "emulator"]
+    workdir.scan(workdir.table(rows), "-k", 3, *mixed)
+    assert [facts["backend"] for facts in workdir.record()["stages"].values()] == ["exact", "aer", "emulator"]
     exact = lof_by_definition(rows, 3)
-    assert desk.column() == pytest.approx(exact, rel=0.1)
-    assert np.mean((desk.column("lof_low") <= exact) & (exact <= desk.column("lof_high"))) > 0.8
+    assert workdir.column() == pytest.approx(exact, rel=0.1)
+    assert np.mean((workdir.column("lof_low") <= exact) & (exact <= workdir.column("lof_high"))) > 0.8
 
 
-def test_a_stage_without_its_upstream_gives_the_command_that_makes_it(desk):
+def test_a_stage_without_its_upstream_gives_the_command_that_makes_it(workdir):
     rows = cloud()
-    words = ("stage", "factor", desk.table(rows, "my table.csv"), "-k", 7, "--backend", "exact", "--direct")
+    words = (
+        "stage",
+        "factor",
+        workdir.table(rows, "my table.csv"),
+        "-k",
+        7,
+        "--backend",
+        "exact",
+        "--direct",
+    )
     for missing in ("neighborhood", "density"):
-        advice = shlex.split(desk.qlof(*words, status=2).stderr.partition("Make it with: ")[2])
+        advice = shlex.split(workdir.qlof(*words, status=2).stderr.partition("Make it with: ")[2])
         assert advice[:3] == ["qlof", "stage", missing]
-        desk.qlof(*advice[1:], "--direct")
-    desk.qlof(*words, "--out", "out")
-    assert desk.computed() == ["factor"]
-    assert desk.column() == pytest.approx(lof_by_definition(rows, 7), rel=1e-9)
+        workdir.qlof(*advice[1:], "--direct")
+    workdir.qlof(*words, "--out", "out")
+    assert workdir.computed() == ["factor"]
+    assert workdir.column() == pytest.approx(lof_by_definition(rows, 7), rel=1e-9)
 
 
-def test_an_early_stage_leaves_the_results_alone(desk):
-    table = desk.table(cloud())
-    desk.scan(table)
-    before = contents(desk.out)
-    desk.qlof("stage", "density", table, "--backend", "exact", "--direct", "--out", "out")
-    assert contents(desk.out) == before
+def test_an_early_stage_leaves_the_results_alone(workdir):
+    table = workdir.table(cloud())
+    workdir.scan(table)
+    before = contents(workdir.out)
+    workdir.qlof("stage", "density", table, "--backend", "exact", "--direct", "--out", "out")
+    assert contents(workdir.out) == before
 
 
 @pytest.mark.parametrize("backend", ["exact", "emulator"])
-def test_the_shard_count_changes_no_score(desk, backend):
-    table, results = desk.table(np.round(cloud(300), 1)), []
+def test_the_shard_count_changes_no_score(workdir, backend):
+    table, results = workdir.table(np.round(cloud(300), 1)), []
     for shards in (1, 2, 7, 1000):
-        desk.scan(table, "--shards", shards, "--store", f"store-{shards}", backend=backend)
-        first = desk.record()["stages"]["neighborhood"]
-        assert first["shards"] == min(shards, desk.record()["input"]["distinct_rows"])
-        results.append(((desk.out / "scores.parquet").read_bytes(), first["distance_estimations"]))
+        workdir.scan(table, "--shards", shards, "--store", f"store-{shards}", backend=backend)
+        first = workdir.record()["stages"]["neighborhood"]
+        assert first["shards"] == min(shards, workdir.record()["input"]["distinct_rows"])
+        results.append(((workdir.out / "scores.parquet").read_bytes(), first["distance_estimations"]))
     assert results == [results[0]] * 4

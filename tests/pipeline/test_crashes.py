@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qlof_core.pipeline.outputs import RESULT_FILES, is_complete
+from qlof_core.store.result_folder import RESULT_FILES, is_complete
 from tests.commands import cloud, contents, finished
 from tests.definition import lof_by_definition
 from tests.servers import wait_for
@@ -25,14 +25,14 @@ def stored_shards(store):
     return len(list(store.glob("records/shard/*.json")))
 
 
-def test_after_each_of_twenty_kills_the_next_scan_resumes(desk):
-    table = desk.table(cloud(600, 4))
+def test_after_each_of_twenty_kills_the_next_scan_resumes(workdir):
+    table = workdir.table(cloud(600, 4))
     words = ("scan", table, *EXACT, "--shards", SHARDS)
-    desk.qlof(*words)
-    scores, chance, resumed = desk.column(), random.Random(0), 0
+    workdir.qlof(*words)
+    scores, chance, resumed = workdir.column(), random.Random(0), 0
     for number in range(20):
-        store = desk.folder / f"store-{number}"
-        process = desk.start(*words, "--store", store)
+        store = workdir.folder / f"store-{number}"
+        process = workdir.start(*words, "--store", store)
         # Moments follow the scan's progress, since nearly all of a random time would fall in its imports.
         shards = chance.randint(0, SHARDS + 8)
         reached = lambda: store.exists() and stored_shards(store) >= min(shards, SHARDS)  # noqa: B023, E731
@@ -41,58 +41,58 @@ def test_after_each_of_twenty_kills_the_next_scan_resumes(desk):
         process.kill()
         process.communicate()
 
-        if (desk.out / "run.json").exists():
-            assert is_complete(str(desk.out), desk.record())
+        if (workdir.out / "run.json").exists():
+            assert is_complete(str(workdir.out), workdir.record())
         finished_shards = stored_shards(store)
-        outcome = desk.qlof(*words, "--store", store)
-        assert desk.column() == scores
-        assert desk.record()["stages"]["neighborhood"]["shards_reused"] == finished_shards
+        outcome = workdir.qlof(*words, "--store", store)
+        assert workdir.column() == scores
+        assert workdir.record()["stages"]["neighborhood"]["shards_reused"] == finished_shards
         assert "damaged" not in outcome.stderr
-        assert {path.name for path in desk.out.iterdir()} == set(RESULT_FILES)
+        assert {path.name for path in workdir.out.iterdir()} == set(RESULT_FILES)
         resumed += 0 < finished_shards < SHARDS
     assert resumed >= 3
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_scan_ends_without_a_traceback(desk, number):
-    process = desk.start(
-        *("scan", desk.table(cloud(2000)), *EXACT, "--shards", 1000),
+def test_an_interrupted_scan_ends_without_a_traceback(workdir, number):
+    process = workdir.start(
+        *("scan", workdir.table(cloud(2000)), *EXACT, "--shards", 1000),
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    wait_for(lambda: stored_shards(desk.store), "a shard", pause=0.005)
+    wait_for(lambda: stored_shards(workdir.store), "a shard", pause=0.005)
     process.send_signal(number)
     finished(process, status=128 + number)
-    assert stored_shards(desk.store) < 1000
-    assert not desk.out.exists()
+    assert stored_shards(workdir.store) < 1000
+    assert not workdir.out.exists()
 
 
-def test_scans_at_once_on_one_store_and_one_result_folder(desk):
+def test_scans_at_once_on_one_store_and_one_result_folder(workdir):
     rows = cloud(200)
-    table = desk.table(rows)
-    for process in [desk.start("scan", table, *EXACT, "--shards", 8, "-k", k) for k in (5, 5, 9)]:
+    table = workdir.table(rows)
+    for process in [workdir.start("scan", table, *EXACT, "--shards", 8, "-k", k) for k in (5, 5, 9)]:
         finished(process)
-    record = desk.record()
-    assert is_complete(str(desk.out), record)
-    assert desk.column() == pytest.approx(lof_by_definition(rows, record["settings"]["k"]), rel=1e-9)
+    record = workdir.record()
+    assert is_complete(str(workdir.out), record)
+    assert workdir.column() == pytest.approx(lof_by_definition(rows, record["settings"]["k"]), rel=1e-9)
 
 
-def test_pruning_everything_beside_a_scan_harms_nothing(desk):
+def test_pruning_everything_beside_a_scan_harms_nothing(workdir):
     from qlof_core.store.artifacts import Store
     from qlof_core.store.upkeep import prune
 
     rows = cloud(200)
-    table, done, removed = desk.table(rows), threading.Event(), []
+    table, done, removed = workdir.table(rows), threading.Event(), []
 
     def keep_pruning():
         while not done.wait(0.002):
-            removed.extend(prune(Store(str(desk.store)), unused_days=0))
+            removed.extend(prune(Store(str(workdir.store)), unused_days=0))
 
     pruner = threading.Thread(target=keep_pruning)
     pruner.start()
     try:
         for _ in range(5):
-            desk.scan(table, "--shards", 12)
-            assert desk.column() == pytest.approx(lof_by_definition(rows, 20), rel=1e-9)
+            workdir.scan(table, "--shards", 12)
+            assert workdir.column() == pytest.approx(lof_by_definition(rows, 20), rel=1e-9)
     finally:
         done.set()
         pruner.join()
@@ -100,12 +100,12 @@ def test_pruning_everything_beside_a_scan_harms_nothing(desk):
 
 
 @pytest.mark.parametrize(("owner", "call"), [(os, "fsync"), (Path, "replace")])
-def test_a_disk_that_is_full_at_any_write_loses_nothing(desk, monkeypatch, owner, call):
-    earlier, rows = desk.table(cloud(30), "earlier.csv"), cloud(30, seed=1)
-    table, real = desk.table(rows), getattr(owner, call)
-    desk.scan(earlier)
+def test_a_disk_that_is_full_at_any_write_loses_nothing(workdir, monkeypatch, owner, call):
+    earlier, rows = workdir.table(cloud(30), "earlier.csv"), cloud(30, seed=1)
+    table, real = workdir.table(rows), getattr(owner, call)
+    workdir.scan(earlier)
     for failing in itertools.count():
-        before, calls = contents(desk.out), itertools.count()
+        before, calls = contents(workdir.out), itertools.count()
 
         def sometimes_full(*arguments, calls=calls, failing=failing):
             if next(calls) == failing:
@@ -115,12 +115,12 @@ def test_a_disk_that_is_full_at_any_write_loses_nothing(desk, monkeypatch, owner
         words = (table, "--shards", 2, "--store", f"store-{failing}")
         with monkeypatch.context() as patch:
             patch.setattr(owner, call, sometimes_full)
-            outcome = desk.scan(*words, status=(0, 1, 2))
+            outcome = workdir.scan(*words, status=(0, 1, 2))
         if outcome.status == 0:
             break
         assert "no space left on device" in outcome.stderr
-        assert contents(desk.out) == before
-        assert "damaged" not in desk.scan(*words).stderr
-        assert np.allclose(desk.column(), lof_by_definition(rows, 20), rtol=1e-9)
-        desk.scan(earlier)
+        assert contents(workdir.out) == before
+        assert "damaged" not in workdir.scan(*words).stderr
+        assert np.allclose(workdir.column(), lof_by_definition(rows, 20), rtol=1e-9)
+        workdir.scan(earlier)
     assert failing > 12

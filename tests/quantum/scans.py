@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import make_settings
-from qlof_core.stages.chain import score_values
 
 
 def scan(rows, baseline=None, threads=2, **settings):

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from qlof_core.backends.base import StageRun
 from qlof_core.backends.registry import make_backend
+from qlof_core.model.backend import StageRun
+from qlof_core.model.points import collapse
 from qlof_core.quantum import costs
 from qlof_core.settings import make_settings
 from qlof_core.stages.neighborhood import neighborhood_shard, search_problem
-from qlof_core.stages.points import collapse
 from tests.quantum.scans import clusters, scan
 
 

@@ -9,13 +9,13 @@ from tests.quantum.scans import clusters, scan
 SECOND_RUN = """
 import numpy as np
 from numba.core import event
-from qlof_core.backends.base import StageRun
+from qlof_core.model.backend import StageRun
 from qlof_core.backends.registry import make_backend
 from qlof_core.settings import Settings
 from qlof_core.stages.density import density
 from qlof_core.stages.factor import factor
 from qlof_core.stages.neighborhood import neighborhood
-from qlof_core.stages.tables import Points
+from qlof_core.model.tables import Points
 
 points = Points(np.asfortranarray(np.arange(400.0).reshape(200, 2)), np.ones(200, np.int64))
 points.values.flags.writeable = points.weights.flags.writeable = False

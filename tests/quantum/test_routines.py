@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from qlof_core.backends.emulation.distances import EmulatedDistances, Reference
-from qlof_core.errors import QlofError
+from qlof_core.backends.emulator.distances import EmulatedDistances, Reference
+from qlof_core.base.errors import QlofError
+from qlof_core.model.points import collapse
+from qlof_core.model.usage import Usage
 from qlof_core.quantum import costs
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.neighbors import distance_scales, find_neighbors
 from qlof_core.quantum.protocol import NOTHING
 from qlof_core.stages.neighborhood import search_problem
-from qlof_core.stages.points import collapse
-from qlof_core.usage import Usage
 from tests.quantum.plain import PlainDistances
 
 ROWS, K = 40, 4

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from qlof_core.analysis.findings import examine
+from qlof_core.features.table import Table
+from qlof_core.model.tables import Factors
+from qlof_core.pipeline.in_memory import score_values
 from qlof_core.report.files import write_files
-from qlof_core.report.findings import examine
 from qlof_core.settings import STAGES, Settings
-from qlof_core.stages.chain import score_values
-from qlof_core.stages.tables import Factors
-from qlof_core.tables.table import Table
 
 BASE = [0, 1, 3, 7, 20]
 DATA = Path(__file__).parents[2] / "data"

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
+from qlof_core.base.wording import printable, score_text, value_texts
 from qlof_core.report.text import markdown_summary, markdown_text, terminal_summary
-from qlof_core.report.wording import printable, score_text, value_texts
 from tests.report.scans import BASE, MARKUP, SQUARE, record_of, scan, with_scores
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from qlof_core.pipeline.outputs import is_complete, read_record
 from qlof_core.store.artifacts import Store
+from qlof_core.store.result_folder import is_complete, read_record
 from tests.commands import contents
 from tests.definition import lof_by_definition
 
@@ -18,9 +18,9 @@ TRUTH = lof_by_definition([[0, 0], [0, 0], [0, 0], [1, 0.2], [3, 1], [7, 0], [20
 
 
 @pytest.fixture
-def old(desk):
-    shutil.copytree(Path(__file__).parent / "format_1", desk.folder, dirs_exist_ok=True)
-    return desk
+def old(workdir):
+    shutil.copytree(Path(__file__).parent / "format_1", workdir.folder, dirs_exist_ok=True)
+    return workdir
 
 
 def test_every_stored_stage_opens_and_verifies(old):

@@ -6,7 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.backends.base import (
+from qlof_core.backends.coherent.demand import Demand, demand_of
+from qlof_core.backends.coherent.densities import measure_means, row_groups
+from qlof_core.backends.coherent.machines import RatioCircuits
+from qlof_core.backends.coherent.neighbors import RowSearch
+from qlof_core.backends.coherent.plan import distance_plan, ratio_plan
+from qlof_core.backends.coherent.refusals import refuse_if_too_large
+from qlof_core.backends.coherent.sampler import Sampler, is_aer
+from qlof_core.backends.stage_costs import StageCost, cost_table
+from qlof_core.circuits.qram import ReachTables
+from qlof_core.devices.base import Load, Quote
+from qlof_core.devices.registry import make_runner
+from qlof_core.model.backend import (
     Backend,
     Means,
     NeighborLists,
@@ -16,21 +27,10 @@ from qlof_core.backends.base import (
     StageRun,
     Workload,
 )
-from qlof_core.backends.coherent.demand import Demand, demand_of
-from qlof_core.backends.coherent.densities import measure_means, row_groups
-from qlof_core.backends.coherent.machines import RatioCircuits
-from qlof_core.backends.coherent.neighbors import RowSearch
-from qlof_core.backends.coherent.plan import distance_plan, ratio_plan
-from qlof_core.backends.coherent.refusals import refuse_if_too_large
-from qlof_core.backends.coherent.sampler import Sampler, is_aer
-from qlof_core.backends.runners.base import Load, Quote
-from qlof_core.backends.runners.registry import make_runner
-from qlof_core.backends.stage_costs import StageCost, cost_table
-from qlof_core.circuits.qram import ReachTables
+from qlof_core.model.usage import Usage
 from qlof_core.quantum.factors import measure_factors, ratio_table
 from qlof_core.quantum.neighbors import join_lists, review
 from qlof_core.settings import STAGES, Settings, Stage
-from qlof_core.usage import Usage
 
 _METHOD_VERSION = 1
 _SETTINGS_OF: dict[Stage, tuple[str, ...]] = {

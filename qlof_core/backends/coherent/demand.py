@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-from qlof_core.backends.base import Workload
 from qlof_core.backends.coherent.densities import ROWS_PER_CIRCUIT, shots_to_see
 from qlof_core.backends.coherent.plan import CircuitPlan, distance_plan, ratio_plan, scouting_plan
 from qlof_core.circuits import shapes
@@ -11,6 +10,7 @@ from qlof_core.circuits.block import Block
 from qlof_core.circuits.estimation import estimation
 from qlof_core.circuits.qram import SIGNIFICANT_BITS
 from qlof_core.circuits.search import Pairs
+from qlof_core.model.backend import Workload
 from qlof_core.quantum.costs import full_range, patience, preparations_per_estimation
 from qlof_core.settings import Settings, Stage
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from qlof_core.arrays import Ints
-from qlof_core.backends.base import Means
 from qlof_core.backends.coherent.sampler import Sampler
+from qlof_core.base.arrays import Ints
+from qlof_core.base.errors import QlofError
 from qlof_core.circuits.qram import ReachTables
 from qlof_core.circuits.reach import AllMeanReaches
-from qlof_core.errors import QlofError
+from qlof_core.model.backend import Means
 
 # The time of a matrix product state grows with the cube of the rows that it holds in superposition.
 ROWS_PER_CIRCUIT = 16

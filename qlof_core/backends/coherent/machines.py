@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints, Mask
 from qlof_core.backends.coherent.plan import CircuitPlan
 from qlof_core.backends.coherent.sampler import Sampler, is_aer
+from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.circuits.block import Block
 from qlof_core.circuits.distance import distance_preparation
 from qlof_core.circuits.estimation import code_of, estimation

@@ -7,14 +7,14 @@ C. So coarse searches first bound the k-distance, and the real search takes a C 
 
 import math
 
-from qlof_core.backends.base import NeighborLists, SearchProblem
 from qlof_core.backends.coherent.machines import DistanceCircuits
 from qlof_core.backends.coherent.plan import CircuitPlan, scouting_plan
 from qlof_core.backends.coherent.sampler import Sampler
+from qlof_core.model.backend import NeighborLists, SearchProblem
+from qlof_core.model.usage import Usage
 from qlof_core.quantum.costs import DATA_QUERIES
 from qlof_core.quantum.neighbors import distance_scales, find_neighbors, root_of_padded
 from qlof_core.settings import Settings
-from qlof_core.usage import Usage
 
 # C's margin over the bound, so that the rows just beyond the k-distance are measured truly as well.
 _MARGIN = 1.25

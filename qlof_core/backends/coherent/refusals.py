@@ -1,12 +1,12 @@
 """Refuse, before anything runs, the circuits that a simulator or device cannot hold or finish."""
 
-from qlof_core.backends.base import Workload
 from qlof_core.backends.coherent.demand import Demand
-from qlof_core.backends.runners.base import BYTES_PER_AMPLITUDE, LEAST_SURVIVAL, Limits, Runner
-from qlof_core.errors import InputError
-from qlof_core.machine import readable_bytes
+from qlof_core.base.errors import InputError
+from qlof_core.base.machine import readable_bytes
+from qlof_core.base.wording import counted
+from qlof_core.devices.base import BYTES_PER_AMPLITUDE, LEAST_SURVIVAL, Limits, Runner
+from qlof_core.model.backend import Workload
 from qlof_core.settings import Settings, Stage
-from qlof_core.tables.wording import counted
 
 MOST_SECONDS = 1800
 # For hardware that publishes no error rate.

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from qlof_core.arrays import Ints
-from qlof_core.backends.base import StageRun
-from qlof_core.backends.runners.base import Batch, Runner, derive_seed, shots_by_register
+from qlof_core.base.arrays import Ints
+from qlof_core.base.errors import QlofError
 from qlof_core.circuits.block import Block
 from qlof_core.circuits.search import measured
-from qlof_core.errors import QlofError
+from qlof_core.devices.base import Batch, Runner, derive_seed, shots_by_register
+from qlof_core.model.backend import StageRun
 
 
 def is_aer(runner: Runner) -> bool:

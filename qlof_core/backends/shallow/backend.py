@@ -4,8 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Mask, row_of_entry
-from qlof_core.backends.base import (
+from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
+from qlof_core.backends.shallow.meter import Meter, Vectors
+from qlof_core.backends.shallow.plan import allowance, check_reach, check_width, is_device, plan
+from qlof_core.backends.shallow.search import PairSearch
+from qlof_core.backends.stage_costs import cost_table, total_quote
+from qlof_core.base.arrays import Floats, Mask, row_of_entry
+from qlof_core.devices.registry import make_runner
+from qlof_core.model.backend import (
     Backend,
     Means,
     NeighborLists,
@@ -15,14 +21,8 @@ from qlof_core.backends.base import (
     StageRun,
     Workload,
 )
-from qlof_core.backends.runners.registry import make_runner
-from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
-from qlof_core.backends.shallow.meter import Meter, Vectors
-from qlof_core.backends.shallow.plan import allowance, check_reach, check_width, is_device, plan
-from qlof_core.backends.shallow.search import PairSearch
-from qlof_core.backends.stage_costs import cost_table, total_quote
+from qlof_core.model.tables import Entries
 from qlof_core.settings import Settings, Stage
-from qlof_core.stages.tables import Entries
 
 _METHOD_VERSION = 1
 # A relative standard error below this is no cause for a warning, however alike the rows are.

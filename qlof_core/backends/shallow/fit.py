@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 
 # Bounds hold every angle whose likelihood is within this many standard errors of the best: 99.7%.
 STANDARD_ERRORS = 3.0

@@ -7,12 +7,12 @@ from itertools import takewhile
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlof_core.arrays import Floats, Mask
-from qlof_core.backends.base import StageRun
-from qlof_core.backends.runners.base import Batch, Counts, Load, Runner, derive_seed
 from qlof_core.backends.shallow.fit import Bounded, Response, fit_amplitudes, fit_response
+from qlof_core.base.arrays import Floats, Mask
 from qlof_core.circuits.cost import bits_for
 from qlof_core.circuits.shallow import template, template_values
+from qlof_core.devices.base import Batch, Counts, Load, Runner, derive_seed
+from qlof_core.model.backend import StageRun
 
 _POWERS = (1, 2, 4, 8, 16)
 _SURVEY_POWERS = 3

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from qlof_core.backends.base import StageRun, Workload
-from qlof_core.backends.runners.base import LEAST_SURVIVAL, Quote
 from qlof_core.backends.shallow.meter import Meter
 from qlof_core.backends.shallow.search import Allowance
 from qlof_core.backends.stage_costs import StageCost
+from qlof_core.base.errors import InputError
 from qlof_core.circuits.cost import bits_for
-from qlof_core.errors import InputError
+from qlof_core.devices.base import LEAST_SURVIVAL, Quote
+from qlof_core.model.backend import StageRun, Workload
 from qlof_core.settings import Stage
 
 # Each look divides a distance's scale by a hundred or so, and a simulator stops when none would gain.

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Ints, Mask, offsets_of
-from qlof_core.backends.base import NeighborLists, SearchProblem, StageRun
 from qlof_core.backends.shallow.fit import Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
-from qlof_core.errors import InputError
-from qlof_core.stages.tables import TIE_TOLERANCE, Candidates
+from qlof_core.base.arrays import Floats, Ints, Mask, offsets_of
+from qlof_core.base.errors import InputError
+from qlof_core.model.backend import NeighborLists, SearchProblem, StageRun
+from qlof_core.model.tables import TIE_TOLERANCE, Candidates
 
 # A scale stands this far above a measured bound, in case the bound is wrong.
 _HEADROOM = 1.2
@@ -44,7 +44,7 @@ class PairSearch:
 
     def __init__(self, problem: SearchProblem, meter: Meter, row_by_row: bool, run: StageRun) -> None:
         self.problem, self.meter, self.run = problem, meter, run
-        self.row_by_row = row_by_row and problem.queries is not problem.reference
+        self.row_by_row = row_by_row and not problem.is_scan
         known, queries = problem.reference.values, problem.queries.values
         if max(np.abs(known).max(), np.abs(queries).max()) > _LARGEST_VALUE:
             raise InputError(

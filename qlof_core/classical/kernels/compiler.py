@@ -10,8 +10,8 @@ from numba import cfunc, config, njit, typeof, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from qlof_core.base.errors import QlofError
 from qlof_core.classical.processor import target_machine
-from qlof_core.errors import QlofError
 
 # Callers own all memory, so there are no reference counts, and nothing raises.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}

@@ -1,6 +1,6 @@
 """Grow the tree of groups."""
 
-from qlof_core.arrays import Floats, Indices
+from qlof_core.base.arrays import Floats, Indices
 from qlof_core.classical.kernels.compiler import compiled, int64
 from qlof_core.classical.kernels.shortlist import squared_distance
 from qlof_core.classical.partition import BRANCHES

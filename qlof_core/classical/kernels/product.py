@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qlof_core.arrays import Floats, Indices
+from qlof_core.base.arrays import Floats, Indices
 from qlof_core.classical.indexed import Shortlists
 from qlof_core.classical.kernels.compiler import compiled, int64
 from qlof_core.classical.kernels.lanes import (

@@ -7,7 +7,7 @@ Weights are ignored until the end: `need` rows weigh at least `need`.
 
 import math
 
-from qlof_core.arrays import Floats, Indices
+from qlof_core.base.arrays import Floats, Indices
 from qlof_core.classical.indexed import OVERFLOWED, Shortlists
 from qlof_core.classical.kernels.compiler import compiled, int64
 from qlof_core.classical.kernels.lanes import bit_count, greater, lesser, load, repeat, shifted, store, total

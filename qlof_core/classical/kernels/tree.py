@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from qlof_core.arrays import Floats
+from qlof_core.base.arrays import Floats
 from qlof_core.classical.indexed import Shortlists
 from qlof_core.classical.kernels.compiler import compiled, int64
 from qlof_core.classical.kernels.lanes import (

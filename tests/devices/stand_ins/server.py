@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from qlof_core.backends.runners.remote.service import PACE
+from qlof_core.devices.remote.service import PACE
 
 QUICK_PACE = {"first_retry": 0.002, "first_poll": 0.002, "longest_pause": 0.02, "lease": 0.6}
 

@@ -1,0 +1,80 @@
+"""Warnings that only a finished scan can give: piles of copies, ties at the cut, a label of one kind."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qlof_core.analysis.cells import row_ids
+from qlof_core.base.wording import counted, listed, printable, score_text
+
+if TYPE_CHECKING:
+    from qlof_core.analysis.findings import Findings
+
+_NAMED_PILES = 3
+_NAMED_ROWS = 5
+
+
+def cautions(findings: "Findings") -> tuple[str, ...]:
+    found = (_pile_warning(findings), _cut_warning(findings), _label_warning(findings))
+    return tuple(warning for warning in found if warning)
+
+
+def _pile_warning(findings: "Findings") -> str | None:
+    table, scores, settings = findings.reference_table, findings.reference_scores, findings.settings
+    piles = np.flatnonzero(scores.densities.in_pile)
+    if settings.duplicates == "distinct" or not len(piles):
+        return None
+    sizes = scores.points.weights[piles]
+    named = []
+    for pile in piles[np.argsort(-sizes, kind="stable")[:_NAMED_PILES]]:
+        rows = table.kept[scores.place == pile]
+        first = rows[:_NAMED_ROWS]
+        names = [
+            str(row) if name is None else f"{row} ({printable(name, 30)})"
+            for row, name in zip(first, row_ids(table, first), strict=True)
+        ]
+        named.append("rows " + listed(names, len(rows), _NAMED_ROWS))
+    if len(piles) > len(named):
+        named.append(f"and {counted(len(piles) - len(named), 'smaller pile')}")
+    effect = (
+        "Such rows score 1, and rows beside them can score high."
+        if settings.duplicates == "cap"
+        else "Such rows score 1, and rows beside them score infinity."
+    )
+    where = "the table" if table is findings.table else "the baseline"
+    return (
+        f"{int(sizes.sum()):,} rows of {where} lie in {counted(len(piles), 'pile')} of more than "
+        f"k={settings.k} identical copies: {'; '.join(named)}. {effect} "
+        "To count each distinct row once, give --duplicates distinct."
+    )
+
+
+def _cut_warning(findings: "Findings") -> str | None:
+    cut, rows = findings.cut, len(findings.lof)
+    if cut.asked is None or cut.flagged == cut.asked:
+        return None
+    asked = f"--{cut.rule} {cut.value} asks for {counted(cut.asked, 'row')}"
+    if cut.flagged == 0:
+        return f"{asked}, but all rows have the same score, so none is flagged."
+    if cut.flagged > cut.asked:
+        return (
+            f"{asked}, but {cut.flagged:,} are flagged: scores tie at the cut ({score_text(cut.score)}), "
+            "and rows with the same score are flagged together."
+        )
+    if cut.flagged == rows:
+        return f"{asked}, but only {rows:,} were scored, so every row is flagged."
+    return (
+        f"{asked}, but the flagged rows number {cut.flagged:,}: "
+        f"all other rows tie at the lowest score ({score_text(findings.falling[-1])})."
+    )
+
+
+def _label_warning(findings: "Findings") -> str | None:
+    metrics = findings.metrics
+    if metrics is None or metrics["roc_auc"] is not None:
+        return None
+    which = "every labelled row" if metrics["labelled_outliers"] else "no scored row"
+    return (
+        f"The label column '{printable(findings.table.label_column, 60)}' marks {which} as an outlier. "
+        "ROC AUC needs rows of both kinds, so there is none."
+    )

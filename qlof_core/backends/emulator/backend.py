@@ -1,0 +1,124 @@
+"""The paper's algorithm without a state vector: each measurement is drawn from its exact outcome law."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from qlof_core.backends.emulator.batches import MOST_THREADS, Rooms, split
+from qlof_core.backends.emulator.limits import check_reach
+from qlof_core.base.arrays import row_of_entry, row_sums
+from qlof_core.model.backend import (
+    Backend,
+    Means,
+    NeighborLists,
+    RatioProblem,
+    ReachProblem,
+    SearchProblem,
+    StageRun,
+    Workload,
+)
+from qlof_core.model.usage import Usage
+from qlof_core.quantum.costs import default_plan
+from qlof_core.quantum.protocol import Plan
+from qlof_core.settings import Settings, Stage
+
+# Step 2 keeps this many bits of a row's largest reachability distance.
+WORD_BITS = 31
+
+_VERSION = 3
+_PAIRS_PER_SHARD = 4e8
+
+
+class EmulatorBackend(Backend):
+    shardable = True
+    searches_threshold = True
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings)
+        self._rooms = Rooms()
+
+    def identity(self, stage: Stage) -> dict[str, Any]:
+        measured = () if stage == "density" else ("precision", "repeats", "seed")
+        return {"version": _VERSION} | {name: getattr(self.settings, name) for name in measured}
+
+    def describe(self) -> str:
+        return "the quantum algorithm emulated classically, each measurement drawn from its exact outcome law"
+
+    def check(self, workloads: list[Workload], run: StageRun) -> None:
+        for work in workloads:
+            check_reach(work, self.settings.repeats)
+
+    def shard_count(self, workload: Workload) -> int:
+        return min(math.ceil((workload.new_rows or workload.rows) * workload.rows / _PAIRS_PER_SHARD), 16)
+
+    def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
+        from qlof_core.backends.emulator.distances import EmulatedDistances, Reference
+        from qlof_core.quantum.kernels import explaining_the_wait
+        from qlof_core.quantum.neighbors import distance_scales, find_neighbors, join_lists
+
+        plan, seed = self._plan(len(problem.reference)), self.settings.seed
+        reference, size = Reference(problem.reference.values), len(problem.reference)
+        queries, keys = problem.queries.values, problem.queries.keys
+
+        def search_batch(batch: range) -> tuple[NeighborLists, Usage]:
+            part, usage = slice(batch.start, batch.stop), Usage()
+            scales = distance_scales(problem, batch)
+            with self._rooms.borrow(len(batch), size) as room:
+                machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed, room)
+                return find_neighbors(problem, batch, machine, plan, seed, usage), usage
+
+        threads = min(run.threads, MOST_THREADS)
+        batches, parts = split(rows, size, problem.k, threads), []
+        pool = ThreadPoolExecutor(threads)
+        try:
+            with explaining_the_wait(run.announce):
+                for lists, usage in pool.map(search_batch, batches):
+                    parts.append(lists)
+                    run.usage.add(usage)
+                    run.progress(len(parts) / len(batches))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        run.usage.classical("true distances set the outcome laws from which measurements are drawn")
+        return join_lists(parts)
+
+    def review(self, usage: Usage) -> None:
+        from qlof_core.quantum.neighbors import review
+
+        self._rooms.release()
+        review(usage)
+
+    def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
+        """Steps 2.1 to 2.5 as the integer arithmetic that the reversible circuit does."""
+        entries = problem.neighborhoods.entries(problem.weights)
+        count, starts = problem.neighborhoods.count, entries.offsets[:-1]
+        stored = entries.distances, problem.reference_k_distance[entries.neighbors]
+        exponent = np.frexp(np.maximum.reduceat(np.maximum(*stored), starts))[1] - WORD_BITS
+        shift = -exponent[row_of_entry(entries.offsets)]
+        distances, k_distances = (np.rint(np.ldexp(part, shift)).astype(np.int64) for part in stored)
+        words = row_sums(np.maximum(distances, k_distances) * entries.multiplicity, entries.offsets) // count
+
+        # Each row is read out by one pass, and each look-up in it is undone by another.
+        slots, passes = np.diff(entries.offsets)[problem.wanted].sum(), problem.wanted.sum()
+        for oracle, times in {"U": slots + passes, "V": slots, "W": slots}.items():
+            run.usage.query(oracle, 2 * times)
+        run.usage.count("density_readouts", passes)
+        run.usage.details["word_bits"] = WORD_BITS
+        run.usage.classical("each row's binary point is set by its largest stored distance")
+        run.usage.classical("the reversible arithmetic is deterministic, and is computed on integers")
+        # Rounding an entry costs half a unit, and the division up to one more.
+        value, low, high = np.maximum(words, 0.5), np.maximum(words - 0.5, 0), words + 1.5
+        return Means(np.ldexp(value, exponent), np.ldexp(low, exponent), np.ldexp(high, exponent))
+
+    def mean_ratio(self, problem: RatioProblem, run: StageRun) -> Means:
+        from qlof_core.backends.emulator.ratios import EmulatedRatios
+        from qlof_core.quantum.factors import measure_factors, ratio_table
+
+        plan, seed = self._plan(len(problem.reference_lrd)), self.settings.seed
+        machine = EmulatedRatios(ratio_table(problem), problem.keys, plan, seed)
+        run.usage.classical("true mean ratios set the outcome laws from which measurements are drawn")
+        return measure_factors(problem, machine, plan, seed, run.usage)
+
+    def _plan(self, reference_rows: int) -> Plan:
+        return default_plan(reference_rows, self.settings.precision, self.settings.repeats)

@@ -1,0 +1,103 @@
+"""Each search's reference rows, roughly in order of true distance. Only the outcome laws read this.
+
+A *key* is one 32-bit word: a bucket of the squared amplitude above the row's index. Sorting such words
+is several times faster and smaller than sorting distances, and a bucket's rows are told apart later.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qlof_core.base.arrays import Floats
+from qlof_core.quantum.kernels import helper, inlined, kernel
+
+Words = NDArray[np.uint32]
+# Queries that share one pass over a block of the reference, and the block's rows: both stay in cache.
+_GROUP = 8
+_BLOCK = 512
+_LARGEST_WORD = 2**63 - 1
+
+
+def rank_rows(columns: Floats, queries: Floats, searches: np.ndarray, keys: Words) -> None:
+    """Fill in each query's sorted keys, and how its search maps a squared amplitude to a bucket."""
+    squares = np.empty((_GROUP, columns.shape[1]))
+    for start in range(0, len(queries), _GROUP):
+        group = slice(start, start + _GROUP)
+        _fill_keys(columns, queries[group], searches[group], squares, squares.view(np.int64), keys[group])
+        keys[group].sort(axis=1)
+
+
+@inlined
+def first_key(search: np.void, square: float, buckets_above: int) -> int:
+    """The least key of the bucket of a squared amplitude, or of a later one."""
+    bucket = max(np.float64(square).view(np.int64) - search["least"], 0) >> search["shift"]
+    return min(bucket + buckets_above, 2**32) << search["index_bits"]
+
+
+@inlined
+def squares_between(search: np.void, first: int, last: int) -> tuple[float, float]:
+    """Bounds on the squared amplitudes of the rows from one key to another."""
+    near, far = np.int64(first) >> search["index_bits"], (np.int64(last) >> search["index_bits"]) + 1
+    low = np.int64(search["least"] + (near << search["shift"]) if near else 0)
+    return low.view(np.float64), np.int64(search["least"] + (far << search["shift"])).view(np.float64)
+
+
+@inlined
+def rank_of(keys: Words, key: int, guess: int) -> int:
+    """How many of a search's keys are below `key`. It gallops from a guess."""
+    low, high, stride = -1, len(keys), 1
+    place = min(guess, high - 1)
+    while high - low > 1:
+        if not low < place < high:
+            place, stride = (low + high) >> 1, 0
+        if keys[place] >= key:
+            high, place = place, place - stride
+        else:
+            low, place = place, place + stride
+        stride *= 2
+    return high
+
+
+@kernel
+def _fill_keys(
+    columns: Floats, queries: Floats, searches: np.ndarray, squares: Floats, words: np.ndarray, keys: Words
+) -> None:
+    for start in range(0, columns.shape[1], _BLOCK):
+        for line in range(len(queries)):
+            sums = squares[line, start : start + _BLOCK]
+            _sum_squares(columns, start, queries[line], searches[line]["factor"], sums)
+    for line in range(len(queries)):
+        _pack(words[line], searches[line], keys[line])
+
+
+@helper
+def _sum_squares(columns: Floats, start: int, query: Floats, factor: float, sums: Floats) -> None:
+    """Column by column, so that a row's sum is the same to the last bit when it is taken alone."""
+    stop, whole = start + len(sums), len(columns) // 3 * 3
+    for row in range(len(sums)):
+        sums[row] = 0
+    for first in range(0, whole, 3):
+        a, b, c = columns[first, start:stop], columns[first + 1, start:stop], columns[first + 2, start:stop]
+        x, y, z = query[first], query[first + 1], query[first + 2]
+        for row in range(len(sums)):
+            total = sums[row] + ((a[row] - x) * factor) ** 2
+            sums[row] = total + ((b[row] - y) * factor) ** 2 + ((c[row] - z) * factor) ** 2
+    for column in range(whole, len(columns)):
+        a, x = columns[column, start:stop], query[column]
+        for row in range(len(sums)):
+            sums[row] += ((a[row] - x) * factor) ** 2
+
+
+@helper
+def _pack(words: NDArray[np.int64], search: np.void, keys: Words) -> None:
+    """The bits of a positive float rise with it, so buckets of them are evenly spaced in the logarithm."""
+    least, most = _LARGEST_WORD, 0
+    for row in range(len(words)):
+        # Zero, the query's own square, wraps round to the largest word.
+        least = min(least, (words[row] - 1) & _LARGEST_WORD)
+        most = max(most, words[row])
+    index_bits, shift = search["index_bits"], 0
+    while max(most - least, 0) >> shift >= 1 << (32 - index_bits):
+        shift += 1
+    search["least"], search["shift"] = least, shift
+    for row in range(len(words)):
+        keys[row] = (max(words[row] - least, 0) >> shift) << index_bits | row

@@ -1,0 +1,3 @@
+"""The stages' tables, and what the stages ask of a backend."""
+
+__all__: list[str] = []

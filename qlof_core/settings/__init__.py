@@ -1,0 +1,97 @@
+"""The one settings model behind the command line, flow parameters, cache keys and run.json."""
+
+from typing import Any
+
+from pydantic import ConfigDict, ValidationError
+
+from qlof_core.base.advice import Mention, Message, advice, flag_of
+from qlof_core.base.errors import InputError
+from qlof_core.settings.backends import BackendOptions
+from qlof_core.settings.devices import DeviceOptions
+from qlof_core.settings.files import FileOptions
+from qlof_core.settings.option import STAGES, BackendKind, Scope, Stage
+from qlof_core.settings.reading import ColumnOptions, TableOptions
+from qlof_core.settings.running import RunningOptions
+from qlof_core.settings.scoring import Duplicates, ScoringOptions
+
+__all__ = ["SCOPES", "SECTIONS", "STAGES", "Duplicates", "Settings", "Stage", "flags_of", "make_settings"]
+
+# In the order of the help, the manual and Prefect's form.
+SECTIONS = (ScoringOptions, ColumnOptions, FileOptions, BackendOptions, DeviceOptions, RunningOptions)
+_HOW_TO_GET: dict[BackendKind, Message] = {
+    "exact": advice("{backend=exact}"),
+    "emulator": advice("the emulator"),
+    "shallow": advice("shallow circuits, such as those of {backend=aer}"),
+    "coherent": advice("{backend=aer} {circuits=coherent}"),
+}
+# Stores already hold keys in which these have spellings of their own: see `stage_settings`.
+_SPELLED_BY_HAND = ("k", "duplicates", "backend", "stage_backend")
+
+
+# pydantic lists the last base's fields first.
+class Settings(RunningOptions, DeviceOptions, BackendOptions, TableOptions, ScoringOptions):
+    """How to scan. Every field has a default."""
+
+    model_config = ConfigDict(title="Settings")
+
+    def stage_settings(self, stage: Stage) -> dict[str, Any]:
+        """This stage's settings for its cache key. A default is left out, so a new setting moves no key."""
+        keyed: dict[str, Any] = {"k": self.k, "backend": self.backend_of(stage)}
+        if stage == "density":
+            # `distinct` reaches the key through the weights in the features.
+            keyed["infinite_piles"] = self.duplicates == "infinite"
+        return keyed | self.model_dump(mode="json", include=_KEYED[stage], exclude_defaults=True)
+
+    def result_settings(self) -> dict[str, Any]:
+        """The settings that differ from their defaults and can change a result."""
+        deciding = {name for name, scope in SCOPES.items() if scope.affects}
+        return self.model_dump(mode="json", include=deciding, exclude_defaults=True)
+
+    def idle_warnings(self) -> list[str]:
+        """A warning for each setting that was given, although no backend of the scan reads it."""
+        kinds = {self.kind_of(self.backend_of(stage)) for stage in STAGES}
+        warnings: list[str] = []
+        for name in self.model_dump(exclude_defaults=True):
+            if (readers := SCOPES[name].read_by) and kinds.isdisjoint(readers):
+                ways = [part for kind in readers for part in (" or ", _HOW_TO_GET[kind])][1:]
+                warnings.append(Message(Mention(name), " has no effect on this scan. It needs ", *ways, "."))
+        return warnings
+
+
+SCOPES: dict[str, Scope] = {
+    name: next(note for note in field.metadata if isinstance(note, Scope))
+    for name, field in Settings.model_fields.items()
+}
+_KEYED = {
+    stage: {name for name, scope in SCOPES.items() if stage in scope.affects and not scope.read_by}
+    - set(_SPELLED_BY_HAND)
+    for stage in STAGES
+}
+
+
+def flags_of(settings: Settings) -> list[str]:
+    """The command-line words that give these settings."""
+    words = []
+    for field, value in settings.model_dump(exclude_defaults=True).items():
+        flag = flag_of(field)
+        if isinstance(value, dict):
+            words += [word for stage, name in value.items() for word in (flag, f"{stage}={name}")]
+        elif isinstance(value, bool):
+            words.append(flag)
+        else:
+            words += [flag, ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+    return words
+
+
+def make_settings(**values: Any) -> Settings:
+    """Validate settings, and turn a refusal into one sentence that names the setting."""
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            raise cause from None
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+        where = Message(Mention(str(problem["loc"][0])), f" cannot be {problem['input']!r}: ")
+        raise InputError(where + f"{reason}.") from None

@@ -1,0 +1,155 @@
+"""CSV and its kin, read by Arrow. Files that Arrow cannot split evenly go to `uneven`."""
+
+import re
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from qlof_core.base.buffers import Column, is_text, matches
+from qlof_core.base.machine import readable_bytes
+from qlof_core.base.wording import quoted
+from qlof_core.settings.reading import TableOptions
+from qlof_core.sources import limits
+from qlof_core.sources.formats.contents import Contents, no_rows
+from qlof_core.sources.formats.dialect import NO_SEPARATOR, Dialect, find_dialect, read_opening
+from qlof_core.sources.formats.encoding import Text
+from qlof_core.sources.formats.grid import grid_contents, is_blank
+from qlof_core.sources.formats.uneven import Asides, read_uneven
+from qlof_core.sources.names import folded
+from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.spellings import PLAIN_NUMBER, SURE_POINT
+
+# From this size on, columns of plain fractions are held as numbers and not also as text.
+LARGE_FILE_BYTES = 32_000_000
+_SMALLEST_BLOCK = 1 << 20
+
+
+def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Contents:
+    if text.longest_line > limits.LINE_BYTES:
+        raise Refusal(
+            f"has a line over the limit of {readable_bytes(limits.LINE_BYTES)}. "
+            "Check that it is a table, with a line break after each row."
+        )
+    opening = read_opening(text.path, options.header)
+    dialect = find_dialect(opening, options, expected)
+    if not dialect.body:
+        raise no_rows()
+    first_line = dialect.body[0].line
+    offset = opening.offset_of(first_line)
+
+    asides = Asides(text.path, dialect)
+    columns = None
+    # Arrow takes a quote after a space for text, and a quote that never closes for one long cell.
+    if text.quotes % 2 == 0 and not any(f'{dialect.separator} "' in line for line in opening.lines):
+        columns = _read_even(text, offset, dialect, asides, options)
+    swallowed = _swallowed_rows(columns, dialect) if columns and text.quotes else []
+    if columns is None or swallowed:
+        asides = Asides(text.path, dialect)
+        columns = read_uneven(text.path, offset, first_line, dialect, asides)
+        swallowed = _swallowed_rows(columns, dialect)
+
+    warnings = [*dialect.layout.warnings, *asides.warnings(), *swallowed]
+    separator = dialect.separator
+    if separator == NO_SEPARATOR and any(re.match(r'"[^"]*[0-9],[0-9]', line) for line in opening.lines):
+        # Only a program that separates with commas puts quotes around one.
+        separator = ","
+    elif separator == NO_SEPARATOR and not options.decimal:
+        warnings += _unsplit_numbers(dialect)
+    return grid_contents(dialect.header, columns, warnings, separator=separator)
+
+
+def _unsplit_numbers(dialect: Dialect) -> list[str]:
+    for row in dialect.body:
+        if row.numbers and (found := re.search("[0-9]([, ])[0-9]", row.cells[0])):
+            name = "comma" if found[1] == "," else "space"
+            return [
+                f"The file was read as one column, so {row} is one number. "
+                f"If the {name} separates columns, pass --separator {name}."
+            ]
+    return []
+
+
+def _read_even(
+    text: Text, offset: int, dialect: Dialect, asides: Asides, options: TableOptions
+) -> list[Column] | None:
+    if dialect.header and any(dialect.header[dialect.fields :]):
+        return None
+    fractions = _plain_fractions(dialect, options) if text.path.stat().st_size >= LARGE_FILE_BYTES else set()
+    columns = _parse(text, offset, dialect, asides, fractions)
+    if columns is None and fractions:
+        columns = _parse(text, offset, dialect, asides, set())
+    if columns is None or not all(map(is_blank, columns[dialect.width :])):
+        return None
+    for place, column in enumerate(columns):
+        # In one piece, the numbers are used where they lie.
+        if not is_text(column):
+            columns[place] = column.combine_chunks()
+    return columns
+
+
+def _parse(
+    text: Text, offset: int, dialect: Dialect, asides: Asides, fractions: set[int]
+) -> list[Column] | None:
+    types = {
+        str(place): pa.float64() if place in fractions else pa.string() for place in range(dialect.fields)
+    }
+    # Wide tables get larger blocks, since each block costs something for each column.
+    block = min(max(_SMALLEST_BLOCK, 4096 * dialect.fields), 4 * limits.LINE_BYTES)
+    read = pyarrow.csv.ReadOptions(column_names=list(types), block_size=block)
+    parse = pyarrow.csv.ParseOptions(delimiter=dialect.separator, newlines_in_values=text.quotes > 0)
+    convert = pyarrow.csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False)
+    try:
+        return _arrow_columns(text.path, offset, read, parse, convert)
+    except pa.ArrowInvalid as error:
+        if "columns, got" not in str(error):
+            return None
+    # Arrow's threads must not call into Python: after an error they outlive the call.
+    read.use_threads = False
+    parse.invalid_row_handler = lambda row: "skip" if asides.takes(row.text) else "error"
+    try:
+        return _arrow_columns(text.path, offset, read, parse, convert)
+    except pa.ArrowInvalid:
+        asides.forget()
+        return None
+
+
+def _arrow_columns(path: Path, offset: int, *settings: object) -> list[Column]:
+    # Not closed here, since Arrow may still be reading ahead after an error. Its last user closes it.
+    file = pa.OSFile(bytes(path))
+    file.seek(offset)
+    return list(pyarrow.csv.read_csv(file, *settings).columns)
+
+
+def _plain_fractions(dialect: Dialect, options: TableOptions) -> set[int]:
+    """Columns that start as measurements do. Whole numbers stay text, for their zeros and digits."""
+    rows = [row.cells for row in dialect.body if len(row.cells) == dialect.fields]
+    names = [folded(name) for name in dialect.header or [f"column_{n + 1}" for n in range(dialect.fields)]]
+    plain, sure = re.compile(PLAIN_NUMBER), re.compile(SURE_POINT)
+    return {
+        place
+        for place, (name, cells) in enumerate(zip(names, zip(*rows, strict=True), strict=False))
+        if options.decimal != "comma"
+        and name != folded(options.id or "")
+        and all(plain.match(cell) for cell in cells if cell)
+        and any(map(sure.search, cells))
+    }
+
+
+def _swallowed_rows(columns: list[Column], dialect: Dialect) -> list[str]:
+    """A warning if a cell holds a line that looks like a row, as it does between two stray quotes."""
+    sign = f"\\x{ord(dialect.separator):02x}"
+    field = f"[^{sign}\\r\\n]*"
+    if dialect.fields > 1000:  # beyond what a pattern may count
+        pattern = f"[\\r\\n](?:{field}{sign}){{1000}}"
+    else:
+        pattern = f"[\\r\\n](?:{field}{sign}){{{dialect.fields - 1}}}{field}(?:[\\r\\n]|$)"
+    for column in filter(is_text, columns):
+        if (broken := matches(column, r"[\r\n][^\r\n]*[0-9]")).any():
+            found = broken & matches(column, pattern)
+            if found.any():
+                return [
+                    f"The quoted cell {quoted(column[int(found.argmax())].as_py())} runs over lines that "
+                    "look like rows. If they are rows, remove the stray quotes around them."
+                ]
+    return []

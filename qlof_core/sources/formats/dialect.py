@@ -1,0 +1,189 @@
+"""The separator, the header and the width of delimited text, from its first lines."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qlof_core.settings.files import SEPARATORS
+from qlof_core.settings.reading import TableOptions
+from qlof_core.sources import limits
+from qlof_core.sources.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.spellings import SPACES
+
+# What separates the fields of a file that has one column: a character that text does not hold.
+NO_SEPARATOR = "\x1f"
+_SAMPLE_CHARACTERS = 200_000
+_FEWEST_LINES = 8
+_MOST_LINES = 20_000
+_NAMES = {sign: name for name, sign in SEPARATORS.items()}
+_DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    rows: list[Row]
+    layout: Layout
+    # How many fields most rows have, trailing empty ones included.
+    fields: int
+
+    @property
+    def header(self) -> list[str] | None:
+        if self.layout.header is None:
+            return None
+        names = self.rows[self.layout.header].cells
+        return names[1:] if self.separator == " " and names[0] == "#" else names
+
+    @property
+    def body(self) -> list[Row]:
+        return [row for row in self.rows[self.layout.start :] if row.filled]
+
+    @property
+    def width(self) -> int:
+        """How many fields may hold something."""
+        return self.fields if self.header is None else len(self.header)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A file's first lines."""
+
+    lines: list[str]
+    mark_bytes: int
+
+    def offset_of(self, line: int) -> int:
+        return self.mark_bytes + sum(len(text.encode()) for text in self.lines[: line - 1])
+
+
+def split_lines(lines: Iterable[str], separator: str, *, strict: bool = False) -> Any:
+    # The limit belongs to the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_BYTES))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def read_opening(path: Path, header_line: int | None) -> Opening:
+    with path.open("rb") as file:
+        mark_bytes = 3 * (file.read(3) == codecs.BOM_UTF8)
+    lines: list[str] = []
+    counted = characters = 0
+    with path.open(encoding="utf-8-sig", newline="") as text:
+        for line in text:
+            lines.append(line)
+            if len(lines) > (header_line or 0) and line.strip(SPACES + ",;") and line[0] != "#":
+                counted, characters = counted + 1, characters + len(line)
+            if counted >= SAMPLE_ROWS or (counted >= _FEWEST_LINES and characters > _SAMPLE_CHARACTERS):
+                break
+            if len(lines) > (header_line or 0) + _MOST_LINES:
+                if counted > 1:
+                    break
+                raise Refusal(
+                    f"has no table in its first {_MOST_LINES:,} lines. Pass --header with its line."
+                )
+    if not any(line.strip(SPACES) for line in lines):
+        raise Refusal("is empty. Check that the export finished.")
+    return Opening(lines, mark_bytes)
+
+
+def find_dialect(opening: Opening, options: TableOptions, expected: list[str]) -> Dialect:
+    lines = ["\n" if line.startswith("```") else line for line in opening.lines]
+    separator = options.separator and SEPARATORS.get(options.separator, options.separator)
+    if declared := _DECLARED.fullmatch(lines[0]):
+        lines[0], separator = "\n", separator or declared[1]
+    dialect = _try(lines, separator, options, expected) if separator else _best(lines, options, expected)
+    limits.check_columns(max(dialect.fields, dialect.width))
+    if dialect.layout.doubt:
+        raise dialect.layout.doubt
+    return dialect
+
+
+def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Dialect:
+    text = "".join(lines)
+    tried = [_try(lines, sign, options, expected) for sign in ",;\t|" if sign in text]
+    tried = sorted((dialect for dialect in tried if dialect.fields > 1), key=_merit, reverse=True)
+    if other := _without_signs(lines, options, expected, tried[0] if tried else None):
+        return other
+    best, *others = tried
+    for other in others:
+        own, rival = _merit(best), _merit(other)
+        name, other_name = _NAMES[best.separator], _NAMES[other.separator]
+        if rival.is_even and rival == own:
+            raise Refusal(
+                f"can be split at each {name} or at each {other_name}. "
+                f"Pass --separator {name} or --separator {other_name}."
+            )
+        if rival.is_even and rival.digits > own.digits:
+            # A title with a comma, padded to the table's width, looks like a header between commas.
+            if best.header and best.header[-1].endswith(other.separator):
+                return other
+            best.layout.warnings.append(
+                f"The lines were split at each {name}, as the first one suggests, but also split evenly at "
+                f"each {other_name}. If that is the separator, pass --separator {other_name}."
+            )
+    return best
+
+
+def _without_signs(
+    lines: list[str], options: TableOptions, expected: list[str], rival: Dialect | None
+) -> Dialect | None:
+    """One column, whose numbers may hold commas, or columns between spaces. None if the rival is better."""
+    merit = _merit(rival) if rival else _Merit(False, False, 0)
+    if rival and merit.is_even and merit.has_its_header and rival.width > 1:
+        # With no header, "1,5" is two numbers, unless another line is a lone number or the flag says so.
+        has_lone_number = any(len(row.cells) == 1 and row.numbers for row in rival.rows)
+        if rival.header or not (has_lone_number or options.decimal == "comma"):
+            return None
+    lone = _try(lines, NO_SEPARATOR, options, expected)
+    if 2 * sum(bool(row.numbers) for row in lone.body) > len(lone.body):
+        return lone
+    if not merit.is_even:
+        spaced = _try(lines, " ", options, expected)
+        if spaced.fields > 1 and _merit(spaced).is_even and _merit(spaced).digits > 2 * merit.digits:
+            return spaced
+    return None if rival else lone
+
+
+def _try(lines: list[str], separator: str, options: TableOptions, expected: list[str]) -> Dialect:
+    reader, rows, line = split_lines(lines, separator), [], 1
+    try:
+        for cells in reader:
+            rows.append(Row(cells[: limits.MOST_COLUMNS + 1], line))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise limits.oversized_cell(f"on line {line:,}") from error
+    layout = find_layout(rows, options.header, expected)
+    body = [row for row in rows[layout.start :] if row.filled] or rows
+    widths = Counter(len(row.cells) for row in body if len(row.cells) > 1)
+    if layout.header is not None:
+        # The header breaks a tie.
+        named = len(rows[layout.header].cells)
+        widths = Counter({width: 2 * count + (width == named) for width, count in widths.items()})
+    return Dialect(separator, rows, layout, widths.most_common(1)[0][0] if widths else 1)
+
+
+class _Merit(NamedTuple):
+    # Most rows have one width, and hold numbers.
+    is_even: bool
+    # The header has that width too, or the data start on the first line.
+    has_its_header: bool
+    # How much of the rows reads as numbers.
+    digits: int
+
+
+def _merit(dialect: Dialect) -> _Merit:
+    body, header = dialect.body, dialect.header
+    widths = {dialect.fields, dialect.width}
+    even = [row for row in body if len(row.cells) in widths or row.filled[-1] < min(widths) <= len(row.cells)]
+    digits = sum(len(row.cells[place]) for row in even for place in row.numbers)
+    if header is None:
+        has_its_header = not any(row.filled for row in dialect.rows[: dialect.layout.start])
+    else:
+        named = max(place for place, name in enumerate(["", *header]) if name or not place)
+        has_its_header = not body or (named <= len(body[0].cells) and body[0].filled[-1] < len(header))
+    is_even = digits > 0 and 2 * len(even) > len(body)
+    return _Merit(is_even, has_its_header and (is_even or len(even) == len(body)), digits)

@@ -1,0 +1,177 @@
+"""JSON Lines, and JSON arrays of records. Arrow reads the regular ones, and Python the rest."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json
+
+from qlof_core.base.wording import quoted
+from qlof_core.settings.reading import TableOptions
+from qlof_core.sources import limits
+from qlof_core.sources.formats.columnar import typed_contents
+from qlof_core.sources.formats.contents import Contents, named_cells, numbers_by_name
+from qlof_core.sources.formats.loose import loose_column, loose_grid
+from qlof_core.sources.refusal import Refusal
+
+_SAMPLE_BYTES = 1 << 18
+_BETWEEN_VALUES = re.compile(r"(?:[\s,\x1a\x1e\ufeff]+|(?://|#|```)[^\r\n]*)*")
+_MANY_KEYS = "Give the records the same keys."
+_DEEPEST = 32
+
+
+def read_json(path: Path, options: TableOptions, expected: list[str]) -> Contents:
+    try:
+        if (contents := _read_regular(path)) is not None:
+            return contents
+        records = _records(_values(path.read_text(encoding="utf-8-sig")))
+        first = list(islice(records, 1))
+        if first and isinstance(first[0], list):
+            return loose_grid(_lists(chain(first, records), len(first[0])), options.header, expected)
+        return _from_objects(chain(first, records))
+    except RecursionError as error:
+        raise _too_deep() from error
+
+
+def _too_deep() -> Refusal:
+    return Refusal(f"nests JSON deeper than the limit of {_DEEPEST} levels. Give one flat record a line.")
+
+
+def _read_regular(path: Path) -> Contents | None:
+    """None unless the file is one object a line, with the keys and types that its first lines show."""
+    with path.open("rb") as file:
+        sample = file.read(_SAMPLE_BYTES) + file.readline(_SAMPLE_BYTES)
+    try:
+        records = [json.loads(line) for line in sample.splitlines() if line.strip()]
+        if len(records) < 2 or not all(isinstance(record, dict) for record in records):
+            return None
+        schema = pa.schema(_fields(records, 1))
+        parse = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error")
+        contents = typed_contents(pyarrow.json.read_json(pa.OSFile(bytes(path)), parse_options=parse))
+    except (ValueError, pa.ArrowNotImplementedError):
+        return None
+    # A long whole number among fractions has lost digits.
+    extremes = [pc.max(pc.abs(c)).as_py() for c in contents.cells.columns if pa.types.is_floating(c.type)]
+    return None if any(2**53 <= (extreme or 0) < float("inf") for extreme in extremes) else contents
+
+
+def _fields(records: list[dict[str, Any]], depth: int) -> list[pa.Field]:
+    """Left to itself, Arrow would rewrite text that looks like a time."""
+    by_key: dict[str, list[Any]] = {}
+    for record in records:
+        for key, value in record.items():
+            by_key.setdefault(key, []).extend([] if value is None else [value])
+    if len(by_key) > 4 * max(map(len, records)):
+        raise ValueError("The records share few keys")
+    return [pa.field(key, _type_of(values, depth)) for key, values in by_key.items()]
+
+
+def _type_of(values: list[Any], depth: int) -> pa.DataType:
+    if depth > _DEEPEST:
+        raise _too_deep()
+    kinds = set(map(type, values))
+    if kinds == {dict}:
+        return pa.struct(_fields(values, depth + 1))
+    if kinds == {list}:
+        return pa.list_(_type_of([item for each in values for item in each if item is not None], depth + 1))
+    if float in kinds:
+        return pa.float64()
+    return pa.int64() if int in kinds else pa.bool_() if bool in kinds else pa.string()
+
+
+def _values(text: str) -> Iterator[Any]:
+    decoder, place = json.JSONDecoder(strict=False), 0
+    while (gap := _BETWEEN_VALUES.match(text, place)) and (start := gap.end()) < len(text):
+        try:
+            value, place = decoder.raw_decode(text, start)
+        except ValueError as error:
+            is_one_line = text[start] == "{" and text[start + 1 : start + 2] != "\n"
+            at = start if is_one_line else getattr(error, "pos", start)
+            line, begin = text.count("\n", 0, at) + 1, text.rfind("\n", 0, at) + 1
+            shown = text[begin : begin + 200].partition("\n")[0]
+            raise Refusal(
+                f"is not valid JSON on line {line:,} ({quoted(shown)}). "
+                "Correct or remove that line. If it is the last, the file may be cut off."
+            ) from error
+        yield value
+
+
+def _records(values: Iterator[Any]) -> Iterator[Any]:
+    opening = list(islice(values, 2))
+    records = _unwrapped(opening[0]) if len(opening) == 1 else None
+    return chain(opening, values) if records is None else iter(records)
+
+
+def _unwrapped(document: Any) -> Iterable[Any] | None:
+    """The records of a file that is one JSON value. None if that value is itself the only record."""
+    if isinstance(document, list):
+        return (item if isinstance(item, dict | list) else {"value": item} for item in document)
+    if not isinstance(document, dict):
+        return None
+    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
+        return [document["columns"], *document["data"]]
+    arrays = [each for each in document.values() if isinstance(each, list) and each]
+    nested = [each for each in arrays if isinstance(each[0], dict | list)]
+    if len(nested) == 1:
+        return nested[0]
+    # Column by column: as arrays, or as pandas writes them, in objects keyed by the row.
+    columns = list(document.values())
+    if all(isinstance(each, dict) and list(each) == list(columns[0]) for each in columns):
+        columns = [list(each.values()) for each in columns if all(map(str.isdigit, each))]
+    if columns and all(isinstance(each, list) and len(each) == len(columns[0]) for each in columns):
+        return (dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True))
+    return None
+
+
+def _lists(records: Iterable[Any], width: int) -> Iterator[list[Any]]:
+    for number, record in enumerate(records, start=1):
+        if not isinstance(record, list) or len(record) != width:
+            raise _odd_record(number, record, f"an array of {width:,} values")
+        yield record
+
+
+def _odd_record(number: int, record: Any, usual: str) -> Refusal:
+    return Refusal(
+        f"has {quoted(json.dumps(record))} as record {number:,}, where {usual} belongs. Correct or remove it."
+    )
+
+
+def _from_objects(records: Iterable[Any]) -> Contents:
+    lists: dict[tuple[str, ...], list[Any]] = {}
+    count = 0
+    for record in records:
+        if not isinstance(record, dict):
+            raise _odd_record(count + 1, record, "an object")
+        for keys, value in _leaves(record, ()):
+            if (cells := lists.get(keys)) is None:
+                cells = lists[keys] = []
+                limits.check_columns(len(lists))
+                limits.check_span(count, len(lists), _MANY_KEYS)
+            if len(cells) < count:
+                cells += [None] * (count - len(cells))
+            cells.append(value)
+        count += 1
+    limits.check_span(count, len(lists), "Split it into smaller files.")
+    # A null in place of an inner object is no column of its own.
+    parents = {keys[:depth] for keys in lists for depth in range(1, len(keys))}
+    lists = {
+        keys: cells for keys, cells in lists.items() if keys not in parents or cells.count(None) < len(cells)
+    }
+    built = [loose_column(cells + [None] * (count - len(cells))) for cells in lists.values()]
+    table, warnings = named_cells([".".join(keys) for keys in lists], [column for column, _ in built])
+    return Contents(table, warnings, stored_numbers=numbers_by_name(table, [each for _, each in built]))
+
+
+def _leaves(record: dict[str, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if len(above) >= _DEEPEST:
+        raise _too_deep()
+    for key, value in record.items():
+        if type(value) is dict:
+            yield from _leaves(value, (*above, key))
+        else:
+            yield (*above, key), value

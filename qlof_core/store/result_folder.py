@@ -1,0 +1,182 @@
+"""A result folder, on disk or in S3, that never holds files of two runs.
+
+The files are made aside. Then the old ones go, run.json first, and the new ones come, run.json last.
+So a folder with a run.json is complete, and that file lists the others with their checksums.
+"""
+
+import mimetypes
+import os
+import random
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from qlof_core.base.errors import InputError, QlofError
+from qlof_core.store.files import UNFINISHED, disk_error
+from qlof_core.store.formats import file_digest, json_object, refuse_newer, to_json
+from qlof_core.store.location import check_location, is_url, open_files
+
+RECORD = "run.json"
+RESULT_FILES = ("scores.parquet", "anomalies.csv", "report.html", RECORD)
+_UPLOAD_ATTEMPTS = 6
+
+
+def check_out(out: str, inputs: tuple[str, ...] = ()) -> None:
+    """Refuse a result folder that cannot be written, and leave it as it is."""
+    check_location(out)
+    try:
+        if is_url(out):
+            files, probe = open_files(out), UNFINISHED + uuid.uuid4().hex
+            files.write(probe, b"")
+            files.delete(probe)
+        else:
+            _probe_folder(Path(out).expanduser().absolute())
+        read_record(out)
+    except InputError:
+        raise
+    except QlofError as error:
+        raise InputError(f"The result folder is not usable. {error} Or give another --out.") from error
+    results = {_identity(f"{out.rstrip('/')}/{name}") for name in RESULT_FILES}
+    for location in inputs:
+        if _identity(location) in results:
+            raise InputError(f"The results would replace the input {location}. Give another --out.")
+
+
+def read_record(out: str) -> dict[str, Any]:
+    """The run.json in a result folder; empty when there is none."""
+    record = json_object(open_files(out).read(RECORD))
+    refuse_newer(record.get("format_version"), f"The result folder {out}", "--out")
+    return record
+
+
+def is_complete(out: str, record: dict[str, Any]) -> bool:
+    """Whether the folder holds the very files that `record` lists."""
+    if not (listed := record.get("files")):
+        return False
+    if is_url(out):
+        from qlof_core.store.s3 import S3Files
+
+        files = S3Files(out)
+        return all(
+            (files.head(name) or {}).get("Metadata", {}).get("sha256") == listed[name] for name in listed
+        )
+    try:
+        return all(file_digest(Path(out, name).expanduser()) == listed[name] for name in listed)
+    except OSError:
+        return False
+
+
+def publish(out: str, record: dict[str, Any], write_files: Callable[[Path], None]) -> None:
+    """Put a run's files in `out`. Adds their checksums to `record`."""
+    try:
+        with ExitStack() as stack:
+            if is_url(out):
+                staging = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qlof-")))
+            else:
+                staging = stack.enter_context(_staging_in(Path(out).expanduser()))
+            write_files(staging)
+            record["files"] = {name: file_digest(staging / name) for name in RESULT_FILES[:-1]}
+            (staging / RECORD).write_text(to_json(record), encoding="utf-8")
+            if is_url(out):
+                _upload(staging, out, record["files"])
+            else:
+                _move_in(staging)
+    except OSError as error:
+        raise disk_error("write to", out, error) from error
+
+
+def _identity(location: str) -> str:
+    return location if is_url(location) else os.path.realpath(Path(location).expanduser())
+
+
+def _probe_folder(folder: Path) -> None:
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(
+                f"The results cannot go in {folder}, since {nearest} is a file. Give another --out."
+            )
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b"probe")
+    except OSError as error:
+        raise disk_error("write to", str(folder), error) from error
+    for name in RESULT_FILES:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name} is a folder, where a result file goes. Give another --out.")
+
+
+@contextmanager
+def _locked(folder: Path, wait: bool = True) -> Iterator[bool]:
+    """Hold the system's own lock on a folder, which ends with the process however that ends.
+
+    Gives False when it is taken, or where the system has no such locks.
+    """
+    with ExitStack() as stack:
+        held = False
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            held = True
+        yield held
+
+
+@contextmanager
+def _staging_in(folder: Path) -> Iterator[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    staging = folder / (UNFINISHED + uuid.uuid4().hex)
+    with ExitStack() as stack:
+        with _locked(folder):
+            for leftover in folder.glob(UNFINISHED + "*"):
+                with _locked(leftover, wait=False) as abandoned:
+                    if abandoned:
+                        shutil.rmtree(leftover, ignore_errors=True)
+            staging.mkdir()
+            stack.enter_context(_locked(staging))
+        stack.callback(shutil.rmtree, staging, ignore_errors=True)
+        yield staging
+
+
+def _move_in(staging: Path) -> None:
+    folder = staging.parent
+    for name in RESULT_FILES:
+        with (staging / name).open("r+b") as file:
+            os.fsync(file.fileno())
+    outgoing = [(folder / name, staging / f"old-{name}") for name in reversed(RESULT_FILES)]
+    incoming = [(staging / name, folder / name) for name in RESULT_FILES]
+    with _locked(folder):
+        done: list[tuple[Path, Path]] = []
+        try:
+            for source, target in [move for move in outgoing if os.path.lexists(move[0])] + incoming:
+                source.replace(target)
+                done.append((source, target))
+        except BaseException:
+            for source, target in reversed(done):
+                target.replace(source)
+            raise
+
+
+def _upload(staging: Path, out: str, checksums: dict[str, str]) -> None:
+    """S3 has no lock that ends with its holder. So each run checks the folder last, and mends a mixture."""
+    from qlof_core.store.s3 import S3Files
+
+    files = S3Files(out)
+    for attempt in range(_UPLOAD_ATTEMPTS):
+        for name in reversed(RESULT_FILES):
+            files.delete(name)
+        for name in RESULT_FILES:
+            content_type = mimetypes.guess_type(name)[0] or "application/octet-stream"
+            files.upload(name, staging / name, content_type, {"sha256": checksums.get(name, "")})
+        if is_complete(out, read_record(out)):
+            return
+        time.sleep(random.uniform(0.5, 1.5) * 2**attempt)
+        if is_complete(out, read_record(out)):
+            return
+    raise QlofError(f"Other runs keep writing to {out}. Run the scan again, or give each run its own --out.")

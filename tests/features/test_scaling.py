@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
+
+from qlof_core.base.errors import InputError
+from qlof_core.features.scaling import fit_scaling
+
+SCALERS = {"minmax": MinMaxScaler, "standard": StandardScaler, "robust": RobustScaler}
+VALUES = np.random.default_rng(0).lognormal(size=(60, 4)) * [1, 1e3, 1e-3, 7]
+
+
+@pytest.mark.parametrize("method", SCALERS)
+def test_scaling_equals_scikit_learns(method):
+    known, new = VALUES[:50], VALUES[50:]
+    expected = SCALERS[method]().fit(known).transform(new)
+    np.testing.assert_allclose(fit_scaling(known, method).apply(new), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", SCALERS)
+def test_the_order_of_rows_changes_no_bit(method):
+    np.testing.assert_array_equal(
+        fit_scaling(VALUES, method).apply(VALUES), fit_scaling(VALUES[::-1], method).apply(VALUES)
+    )
+
+
+@pytest.mark.parametrize("method", SCALERS)
+@pytest.mark.parametrize("factor", [1e-300, 1e300])
+def test_extreme_magnitudes(method, factor):
+    extreme = VALUES * factor
+    expected = fit_scaling(VALUES, method).apply(VALUES)
+    np.testing.assert_allclose(fit_scaling(extreme, method).apply(extreme), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", SCALERS)
+def test_columns_that_are_wholly_or_mostly_one_value(method):
+    values = np.array([[5, 0]] * 9 + [[5, 3]], dtype=float)
+    scaled = fit_scaling(values, method).apply(values)
+    assert (scaled[:, 0] == 0).all()
+    assert 1 <= scaled[-1, 1] < 4
+
+
+def test_a_value_that_overflows_is_refused():
+    with pytest.raises(InputError, match="--scale minmax"):
+        fit_scaling(np.array([[0], [1e-300]]), "minmax").apply(np.array([[1e300]]))

@@ -1,0 +1,40 @@
+"""A device scan through Prefect, against the vendor's stand-in."""
+
+import json
+import logging
+
+from tests.commands import contents
+from tests.devices.scans import SMALL, assert_scores_are_right
+from tests.devices.stand_ins import ibm  # noqa: F401
+from tests.servers import wait_for
+
+
+def test_a_blocks_token_is_used_and_shows_nowhere(workdir, server, ibm, monkeypatch):  # noqa: F811
+    from prefect.blocks.system import Secret
+
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    words = ("scan", workdir.table(SMALL), "-k", 2, "--backend", ibm.backend, *ibm.budget, "--out", "out")
+    assert "no Secret block" in workdir.qlof(*words, "--credentials-block", "ibm", status=2).stderr
+    Secret(value=ibm.block).save("ibm")
+
+    def end_the_queue_once_it_is_waited_for(record):
+        ibm.hold &= not record.getMessage().startswith("Waiting")
+        return True
+
+    ibm.hold = True
+    monkeypatch.setattr(logging.getLogger("qlof"), "filters", [end_the_queue_once_it_is_waited_for])
+    outcome = workdir.qlof(*words, "--credentials-block", "ibm")
+    assert_scores_are_right(workdir)
+
+    run = server.last_run()
+
+    def whole_log():
+        lines = [line["message"] for line in server.of_run("logs", run)]
+        return lines if sum(line.startswith("Finished in state") for line in lines) == 4 else None
+
+    log = wait_for(whole_log, "the run's log", seconds=60)
+    assert sum(f"is on {ibm.backend}" in line for line in log) == len(ibm.jobs)
+    assert any(line.startswith("Waiting") for line in log)
+    on_server = json.dumps([run, log, server.of_run("artifacts", run), server.of_run("task_runs", run)])
+    assert ibm.secret not in on_server + outcome.stdout + outcome.stderr
+    assert not any(ibm.secret.encode() in content for content in contents(workdir.folder).values())
