@@ -1,3 +1,3 @@
-"""Reading users' files, and choosing and scaling their columns."""
+"""From a table's cells to its features: choosing, parsing and scaling columns."""
 
 __all__: list[str] = []

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from qlof_core.base.advice import advice
 from qlof_core.base.buffers import floats_of, is_text, matches
 from qlof_core.base.wording import all_quoted, listed, quoted
 from qlof_core.features.numbers import Numbers, is_among, is_number_type, is_surely_text, probe, read_numbers
@@ -26,10 +27,10 @@ _INDEX = "a data frame's index"
 _SPARSE = "mostly empty"
 _MIXED = "numbers mixed with text"
 _ADVICE = {
-    _SPARSE: "over half the cells are missing. To use it, pass --missing median or name it in --columns",
-    _MIXED: "too many cells are no numbers. To use it, correct them or name it in --columns",
-    _CODES: "numbers with leading zeros are taken as codes. Name it with --id, or in --columns to use it",
-    _INDEX: "it looks like row numbers that a data frame wrote. To use it, name it in --columns",
+    _SPARSE: "over half the cells are missing. To use it, pass {missing=median} or name it in {columns}",
+    _MIXED: "too many cells are no numbers. To use it, correct them or name it in {columns}",
+    _CODES: "numbers with leading zeros are taken as codes. Name it with {id}, or in {columns} to use it",
+    _INDEX: "it looks like row numbers that a data frame wrote. To use it, name it in {columns}",
 }
 
 
@@ -42,6 +43,7 @@ class Choice:
 
 
 def choose_columns(contents: Contents, roles: Roles, missing: str) -> Choice:
+    """Parse the columns that are features, and give a reason for leaving out each other one."""
     choice, doubted = Choice(), {}
     for name in contents.cells.column_names:
         if name in (roles.id, roles.label):
@@ -60,7 +62,7 @@ def choose_columns(contents: Contents, roles: Roles, missing: str) -> Choice:
         else:
             choice.features[name] = found
 
-    # With nothing better, a doubtful column is the table.
+    # A table with no other feature is scored on the columns that were left out for a weak reason.
     for reason in (_SPARSE, _CODES, _CONSTANT):
         if not choice.features:
             choice.features = {
@@ -76,9 +78,9 @@ def choose_columns(contents: Contents, roles: Roles, missing: str) -> Choice:
     for name, reason in choice.left_out.items():
         if reason == _CONSTANT:
             choice.constants[name] = float(np.nanmax(doubted[name].values))
-    for reason, advice in _ADVICE.items():
+    for reason, cause_and_fix in _ADVICE.items():
         if names := [name for name, why in choice.left_out.items() if why == reason]:
-            choice.warnings.append(f"Left out {all_quoted(names)}: {advice}.")
+            choice.warnings.append(f"Left out {all_quoted(names)}: " + advice(cause_and_fix) + ".")
     return choice
 
 
@@ -95,6 +97,7 @@ def proven_marks(contents: Contents, known: dict[str, Numbers], roles: Roles) ->
 
 
 def numbers_if_any(contents: Contents, name: str) -> Numbers | None:
+    """The column as numbers, with true and false as 1 and 0. None if its type cannot hold numbers."""
     column = contents.cells[name]
     if is_text(column) and _is_truth(column):
         true, false = is_among(column, spellings.TRUE_WORDS), is_among(column, spellings.FALSE_WORDS)
@@ -108,10 +111,10 @@ def numbers_if_any(contents: Contents, name: str) -> Numbers | None:
 
 def _required(contents: Contents, name: str, roles: Roles, missing: str) -> Numbers:
     numbers = numbers_if_any(contents, name)
-    # A baseline's median can fill a column that is only empty.
+    # A column that is merely empty is accepted where a baseline's median can fill it.
     if numbers is None or (np.isnan(numbers.values).all() and (numbers.unreadable or missing != "median")):
         kind = _kind(contents.cells[name]) if numbers is None or numbers.unreadable else "empty"
-        raise Refusal(f"has no numbers in column {quoted(name)} ({kind}), {roles.why_required}")
+        raise Refusal(f"has no numbers in column {quoted(name)} ({kind}), " + roles.why_required)
     return numbers
 
 
@@ -190,9 +193,9 @@ def _no_features(contents: Contents, left_out: dict[str, str]) -> Refusal:
     found = listed((f"{quoted(name)} ({why})" for name, why in left_out.items()), len(left_out), 8)
     fix = "Give a table with a column of numbers."
     if not left_out or "excluded" in left_out.values():
-        fix = "Leave a column of numbers out of --id, --label and --exclude."
+        fix = "Leave a column of numbers out of {id}, {label} and {exclude}."
     elif _MIXED in left_out.values():
-        fix = "To use the numbers among the text, name the column in --columns."
+        fix = "To use the numbers among the text, name the column in {columns}."
     elif contents.separator and contents.cells.num_columns == 1:
-        fix = "If its lines hold several columns, pass --separator."
-    return Refusal(f"has no numeric column to score{': it has ' if found else ''}{found}. {fix}")
+        fix = "If its lines hold several columns, pass {separator}."
+    return Refusal(f"has no numeric column to score{': it has ' if found else ''}{found}. " + advice(fix))

@@ -1,4 +1,4 @@
-"""Cells without a usable number: name them, and follow --missing."""
+"""Cells without a usable number: name them, and skip, fill or refuse their rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.base.buffers import is_text, number_array
 from qlof_core.base.wording import counted, listed, quoted
@@ -19,6 +20,8 @@ _BLOCK_CELLS = 1 << 16
 
 @dataclass(frozen=True)
 class RowNames:
+    """How messages point at a row or a cell."""
+
     cells: pa.Table
     id_column: str | None
 
@@ -54,17 +57,16 @@ def fill_matrix(
     if missing == "error":
         raise Refusal(
             f"has {affected} without a usable number (rows count from 0): {found}. "
-            "Correct the cells, or pass --missing skip or --missing median."
+            + advice("Correct the cells, or pass {missing=skip} or {missing=median}.")
         )
     if missing == "skip":
         if not whole.any():
             raise Refusal(
                 f"has no row with a number in every feature: {found}. "
-                "Leave out the emptiest columns with --exclude, or pass --missing median."
+                + advice("Leave out the emptiest columns with {exclude}, or pass {missing=median}.")
             )
-        warning = (
-            f"Skipped {affected} without a usable number (rows count from 0): {found}. "
-            "To score such rows, pass --missing median."
+        warning = f"Skipped {affected} without a usable number (rows count from 0): {found}. " + advice(
+            "To score such rows, pass {missing=median}."
         )
         return _stacked(list(features.values()), whole), np.flatnonzero(whole), [warning]
 
@@ -72,7 +74,9 @@ def fill_matrix(
     for name, rows in gaps.items():
         known = baseline[name] if baseline else features[name][np.isfinite(features[name]) & wanted]
         if not len(known):
-            raise Refusal(f"has no finite number in column {quoted(name)}. Leave it out with --exclude.")
+            raise Refusal(
+                f"has no finite number in column {quoted(name)}. " + advice("Leave it out with {exclude}.")
+            )
         filled[name] = features[name].copy()
         # Halved, since the mean of the two middle values may overflow.
         filled[name][rows] = 2 * np.median(known / 2)

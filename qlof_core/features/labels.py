@@ -4,23 +4,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Ints, Mask
 from qlof_core.base.buffers import mask_of, number_array
 from qlof_core.base.wording import all_quoted, quoted
 from qlof_core.sources import spellings
 from qlof_core.sources.refusal import Refusal
 
-_OUTLIER = spellings.TRUE_WORDS | {
-    "1",
-    "o",
-    "outlier",
-    "anomaly",
-    "anomalous",
-    "abnormal",
-    "attack",
-    "fraud",
-    "bad",
-}
+_OUTLIER = spellings.TRUE_WORDS | {"1", "o", "outlier", "anomaly", "anomalous", "abnormal"}
+_OUTLIER |= {"attack", "fraud", "bad"}
 _INLIER = spellings.FALSE_WORDS | {"0", "inlier", "normal", "nominal", "benign", "ok", "good"}
 _MOST_SPELLINGS = 100
 
@@ -67,6 +59,10 @@ def _meaning(text: str) -> str:
 
 def _no_labels(name: str, found: str) -> Refusal:
     return Refusal(
-        f"has {found} in the --label column {quoted(name)}. A label has two values, such as 1 for an "
-        "outlier and 0 for the rest. To only keep the column out of the features, use --exclude."
+        f"has {found} in the "
+        + advice("{label}")
+        + f" column {quoted(name)}. A label has two values, such as 1 "
+        + advice(
+            "for an outlier and 0 for the rest. To only keep the column out of the features, use {exclude}."
+        )
     )

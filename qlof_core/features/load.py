@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qlof_core.base.advice import Message, advice
 from qlof_core.base.arrays import Floats, Mask
 from qlof_core.base.buffers import is_text
 from qlof_core.base.errors import InputError
@@ -43,7 +44,7 @@ def load_table(
         pa.default_memory_pool().release_unused()
         return _table(contents, options, name, baseline, is_baseline)
     except Refusal as refusal:
-        raise InputError(f"{name} {refusal}") from refusal.__cause__
+        raise InputError(Message(name, " ", *refusal.args)) from refusal.__cause__
     except MemoryError as error:
         raise InputError(
             f"{name} does not fit in memory. Split it into smaller files, or use a larger machine."
@@ -53,7 +54,7 @@ def load_table(
 def widen_baseline(baseline: Table, new: Table) -> Table:
     """The baseline with the features of the new rows. It is the same object unless they have more."""
     constants = Names(baseline.constants)
-    added = [constants.require(name, "the baseline") for name in new.features[len(baseline.features) :]]
+    added = [constants.find(name) or name for name in new.features[len(baseline.features) :]]
     if not added:
         return baseline
     columns = np.tile([baseline.constants[name] for name in added], (len(baseline.values), 1))
@@ -125,7 +126,7 @@ def _watch_constants(contents: Contents, choice: Choice, baseline: Table) -> dic
 def _keep_departures(
     features: dict[str, Floats], watched: dict[str, float], wanted: Mask, choice: Choice
 ) -> None:
-    """A value where the baseline never had another is as odd as any, so its column becomes a feature."""
+    """Keep a column that is constant in the baseline as a feature if a new row has another value in it."""
     for name, constant in watched.items():
         values = features[name][wanted]
         if (values[~np.isnan(values)] == constant).all():
@@ -136,5 +137,5 @@ def _keep_departures(
     if departed := [name for name in watched if name in features]:
         choice.warnings.append(
             f"The new rows have other values in {all_quoted(departed)}, where the baseline has only one. "
-            "The difference counts in the column's own units, whatever the --scale."
+            + advice("The difference counts in the column's own units, whatever the {scale}.")
         )

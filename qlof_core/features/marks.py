@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from qlof_core.base.advice import advice
 from qlof_core.base.wording import quoted
 from qlof_core.features.numbers import Numbers
 from qlof_core.settings.files import Mark
@@ -16,7 +17,11 @@ _OTHER: dict[Mark, Mark] = {"point": "comma", "comma": "point"}
 
 
 class Marks:
-    """Settles doubtful cells by the flag, their column, the other columns, the baseline, or else custom."""
+    """Settles cells that have two readings, such as 1.234.
+
+    The first of these that shows a decimal mark decides: the setting, the column's other cells, the other
+    columns, the baseline, and what is customary beside the file's separator or currency.
+    """
 
     def __init__(self, contents: Contents, usual: Mark | None, proven: Callable[[], set[Mark]]) -> None:
         self._contents, self._usual, self._find_proven = contents, usual, proven
@@ -30,7 +35,7 @@ class Marks:
 
     def settle(self, features: dict[str, Numbers]) -> tuple[Mark | None, list[str]]:
         """Correct the doubtful values. Gives the table's decimal mark if it has one, and warnings."""
-        # If every number is doubtful alike, the other reading only multiplies them all by 1,000.
+        # If all numbers have the same two readings, one is 1,000 times the other and the scores are equal.
         is_harmless = any(
             all(_is_all_doubtful(numbers, mark) for numbers in features.values()) for mark in _OTHER
         )
@@ -60,7 +65,7 @@ class Marks:
         separator = self._contents.separator
         mark: Mark | None = None
         if not numbers.proofs:
-            # Between commas, a whole column of 1.234 is odd enough as thousands to be worth a warning.
+            # A comma-separated file rarely has 1.234 for a thousand, so that reading gets a warning.
             is_odd = separator == "," and self._proven == {"comma"} and _is_all_doubtful(numbers, "point")
             if len(self._proven) == 1 and not is_odd:
                 return next(iter(self._proven))
@@ -75,12 +80,14 @@ class Marks:
         if mark is None:
             raise Refusal(
                 f"has {quoted(cell)} in column {quoted(name)}, and nothing in it shows which decimal mark is "
-                f"meant. Pass --decimal point to read {readings['point']}, "
-                f"or --decimal comma to read {readings['comma']}."
+                + advice("meant. Pass {decimal=point}")
+                + f" to read {readings['point']}, "
+                + advice("or {decimal=comma}")
+                + f" to read {readings['comma']}."
             )
         self._guess = self._guess or (
             f"Numbers such as {quoted(cell)} in column {quoted(name)} were read as {readings[mark]}. "
-            f"To read {readings[_OTHER[mark]]}, pass --decimal {_OTHER[mark]}."
+            f"To read {readings[_OTHER[mark]]}, pass " + advice("{decimal}.", decimal=_OTHER[mark])
         )
         return mark
 

@@ -25,6 +25,8 @@ _DIGITS = "0123456789.,+()eE" + MINUSES + GROUPERS
 
 @dataclass
 class Numbers:
+    """A column as numbers, with what its spelling showed."""
+
     # NaN where a cell is missing or unreadable. A doubtful cell's mark is read as the decimal mark.
     values: Floats
     # How many cells hold something that is neither a number nor a spelling of "missing".
@@ -42,7 +44,7 @@ def is_number_type(kind: pa.DataType) -> bool:
 
 
 def read_numbers(column: pa.ChunkedArray, stored: Floats | None, given: Mark | None) -> Numbers:
-    """For a column of numbers or text. `stored` cells need no reading; `given` is --decimal."""
+    """For a column of numbers or text. `stored` cells need no reading; `given` is the user's mark."""
     if pa.types.is_decimal(column.type):
         # Arrow's direct cast may miss the nearest float.
         return Numbers(floats_of(column.cast(pa.string())))

@@ -1,8 +1,9 @@
-"""The columns that the flags, or a baseline, name."""
+"""The columns that the settings, or a baseline, name."""
 
 from collections import Counter
 from dataclasses import dataclass
 
+from qlof_core.base.advice import Mention, Message, advice
 from qlof_core.base.wording import all_quoted, quoted
 from qlof_core.features.table import Table
 from qlof_core.settings.reading import TableOptions
@@ -19,38 +20,53 @@ class Roles:
     excluded: frozenset[str]
     # The features in their order, if they are not for the file's content to decide.
     required: dict[str, None] | None
-    why_required: str = "which --columns names. Leave it out of --columns."
-    why_not_required: str = "not in --columns"
+    why_required: str = advice("which {columns} names. Leave it out of {columns}.")
+    why_not_required: str = advice("not in {columns}")
 
 
 def find_roles(columns: list[str], options: TableOptions, baseline: Table | None, is_baseline: bool) -> Roles:
+    """Find the named columns however they were typed, and refuse a column that is given two roles."""
     names = Names(columns)
     in_baseline = Names(baseline.cells.column_names if baseline else ())
 
-    def find(typed: str | None, flag: str) -> str | None:
+    def find(typed: str | None, setting: str) -> str | None:
         # Of a baseline and its new rows, one may lack a column that is no feature.
         if typed is None or (names.find(typed) is None and (is_baseline or in_baseline.find(typed))):
             return None
-        return names.require(typed, flag)
+        return _require(names, typed, setting)
 
-    id_column, label = find(options.id, "--id"), find(options.label, "--label")
-    excluded = frozenset(filter(None, (find(typed, "--exclude") for typed in options.exclude)))
+    id_column, label = find(options.id, "id"), find(options.label, "label")
+    excluded = frozenset(filter(None, (find(typed, "exclude") for typed in options.exclude)))
     if baseline:
         required = dict.fromkeys(_baseline_features(names, baseline))
-        why = "which is a feature of the baseline. Fill it in, or leave it out of both with --exclude."
+        why = advice(
+            "which is a feature of the baseline. Fill it in, or leave it out of both with {exclude}."
+        )
         roles = Roles(id_column, label, excluded, required, why, "no feature of the baseline")
     else:
-        chosen = {names.require(typed, "--columns") for typed in options.columns}
-        # In the file's order, so that the order of the flag changes no score and no cache key.
+        chosen = {_require(names, typed, "columns") for typed in options.columns}
+        # In the file's order, so that the order of the names changes no score and no cache key.
         roles = Roles(id_column, label, excluded, {name: None for name in columns if name in chosen} or None)
     for name in roles.required or ():
-        for flag, named in (("--id", {id_column}), ("--label", {label}), ("--exclude", excluded)):
+        for setting, named in (("id", {id_column}), ("label", {label}), ("exclude", excluded)):
             if name in named:
+                other = Message(Mention(setting))
                 raise Refusal(
-                    f"cannot have column {quoted(name)} both as a feature and in {flag}. "
-                    f"Take it out of --columns or {flag}."
+                    f"cannot have column {quoted(name)} both as a feature and in "
+                    + other
+                    + advice(". Take it out of {columns} or ")
+                    + other
+                    + "."
                 )
     return roles
+
+
+def _require(names: Names, typed: str, setting: str) -> str:
+    if (name := names.find(typed)) is None:
+        raise Refusal(
+            Message(f"has no column {quoted(typed)}, which ", Mention(setting), " names. ", names.hint(typed))
+        )
+    return name
 
 
 def _baseline_features(names: Names, baseline: Table) -> list[str]:
@@ -64,6 +80,7 @@ def _baseline_features(names: Names, baseline: Table) -> list[str]:
     if absent := [feature for feature, name in found.items() if name is None]:
         raise Refusal(
             f"has no column {all_quoted(absent)}, which the baseline {baseline.name} has as a feature. "
-            f"{names.hint(absent[0])} Add what is missing, or leave it out of both with --exclude."
+            f"{names.hint(absent[0])} "
+            + advice("Add what is missing, or leave it out of both with {exclude}.")
         )
     return list(filter(None, found.values()))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError
 from qlof_core.base.wording import quoted
@@ -32,13 +33,14 @@ class Scaling:
             scaled /= self.spread
         if not np.isfinite(scaled).all():
             raise InputError(
-                f"With --scale {self.method}, a value lies too far from the rest of its column to be held "
-                "in a float. Correct that value, or choose another --scale."
+                advice("With {scale}, a value lies too far from the rest of its column ", scale=self.method)
+                + advice("to be held in a float. Correct that value, or choose another {scale}.")
             )
         return scaled
 
 
 def fit_scaling(values: Floats, method: str) -> Scaling:
+    """Fit on finite values of shape (rows, columns). The order of the rows changes no bit."""
     width = values.shape[1]
     unit, center, spread = np.ones(width), np.zeros(width), np.ones(width)
     if method != "none":
@@ -83,7 +85,7 @@ def swamping_warning(table: Table, method: str) -> str | None:
             return (
                 f"{subject} the rest, with {times} times the spread of the next widest, "
                 f"{quoted(table.features[order[count]])}, so the other columns hardly affect the scores. "
-                "To weigh all columns alike, pass --scale robust, standard or minmax."
+                + advice("To weigh all columns alike, pass {scale=robust}, standard or minmax.")
             )
     return None
 

@@ -4,25 +4,14 @@ import re
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
 from qlof_core.base.wording import all_quoted, quoted
 from qlof_core.features.numbers import Numbers
 
 # The last word of a name.
-_ID_WORDS = {
-    "id",
-    "uid",
-    "uuid",
-    "guid",
-    "zip",
-    "zipcode",
-    "postcode",
-    "phone",
-    "sku",
-    "ean",
-    "isbn",
-    "rowid",
-}
+_ID_WORDS = {"id", "uid", "uuid", "guid", "rowid", "sku", "ean", "isbn"}
+_ID_WORDS |= {"zip", "zipcode", "postcode", "phone"}
 # These also name measurements, such as a quality index or an atomic number, so the values must not repeat.
 _SERIAL_WORDS = {"no", "nr", "num", "number", "key", "code", "serial", "index", "idx", "row", "ref", "#"}
 _TIME_WORDS = {"date", "datum", "datetime", "timestamp"}
@@ -36,7 +25,7 @@ _MOST_WARNINGS = 5
 
 
 def suspect_features(features: dict[str, Floats], has_label: bool) -> list[str]:
-    """A lone feature is what the user came to score, whatever it looks like."""
+    """Warn of features that look like ids, dates or labels. A table's only feature is never doubted."""
     warnings = []
     for name, values in features.items() if len(features) > 1 else ():
         if values[0] % 1 or ((sample := values[:_SAMPLE_ROWS]) % 1).any():
@@ -45,12 +34,12 @@ def suspect_features(features: dict[str, Floats], has_label: bool) -> list[str]:
         if likeness := _likeness(sample, last_word, is_whole_column=len(sample) == len(values)):
             warnings.append(
                 f"Column {quoted(name)} looks like {likeness}, yet counts as a feature. "
-                "If it measures nothing, name it with --id or --exclude."
+                + advice("If it measures nothing, name it with {id} or {exclude}.")
             )
         elif not has_label and last_word in _LABEL_NAMES and len(np.unique(sample)) == 2:
             warnings.append(
                 f"Column {quoted(name)} looks like a label, yet counts as a feature. "
-                "If it marks known outliers, name it with --label."
+                + advice("If it marks known outliers, name it with {label}.")
             )
     return warnings[:_MOST_WARNINGS]
 
@@ -88,7 +77,7 @@ def _is_dates(values: Floats) -> bool:
 
 
 def mixed_signs(features: dict[str, Numbers]) -> list[str]:
-    """Bare numbers beside one currency are the same thing. Two currencies, or 12% and 0.12, are not."""
+    """Warn of a column with two currencies, or with 12% and 0.12. Bare numbers beside $5 are fine."""
     warnings = []
     for name, numbers in features.items():
         signs = sorted(numbers.signs - {""})

@@ -76,16 +76,8 @@ _NARROW = str.maketrans(FULL_WIDTH)
 _WORD_BEFORE = re.compile(f"([-(]?)({'|'.join(map(re.escape, CURRENCY_WORDS))})\\s?(.{{1,40}})")
 _WORD_AFTER = re.compile(r"(.{0,40}?[0-9])[^\S\t]?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)()")
 # These scale, rank or time a number, and are no unit.
-_NO_UNITS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mio.", "e", "E"} | {
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "am",
-    "pm",
-    "AM",
-    "PM",
-}
+_NO_UNITS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mio.", "e", "E"}
+_NO_UNITS |= {"st", "nd", "rd", "th", "am", "pm", "AM", "PM"}
 
 
 def is_number(cell: str) -> bool:

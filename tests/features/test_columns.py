@@ -10,6 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from qlof_core.base.advice import as_keyword, worded
+from qlof_core.base.errors import InputError
 from tests.definition import lof_by_definition
 from tests.sources.files import (
     FORMATS,
@@ -258,3 +260,11 @@ def test_labels(read, save, outlier, inlier, is_stated):
 def test_labels_follow_skipped_rows(read):
     table = read("x,y,truth\n,1,0\n1,2,1\n2,4,0\n", label="truth")
     assert table.labels.tolist() == [True, False]
+
+
+def test_messages_can_be_worded_for_python(read):
+    skipped = warning(read("x,y\n1,2\n,3\n4,7\n"), "Skipped")
+    assert worded(skipped, as_keyword).endswith("pass missing='median'.")
+    with pytest.raises(InputError) as caught:
+        read("x,{k}\n1,2\n", exclude=("{id}",))
+    assert caught.value.settings == ("exclude",)
