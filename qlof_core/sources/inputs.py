@@ -22,6 +22,8 @@ STANDARD_INPUT = "-"
 
 @dataclass(frozen=True)
 class Source:
+    """What an input is called, and marks that change with its content."""
+
     name: str
     path: Path
     digest: str
@@ -63,6 +65,7 @@ def version_of(location: str) -> str | None:
 
 
 def bucket_and_key(url: str) -> tuple["S3Files", str]:
+    """An S3 URL's bucket, and the key or prefix within it."""
     from qlof_core.store.s3 import S3Files
 
     bucket, _, key = url.removeprefix("s3://").partition("/")

@@ -64,5 +64,5 @@ def check_size(size: float) -> None:
 def check_span(rows: int, columns: int, fix: str) -> None:
     if rows * columns > SPANNED_CELLS:
         raise Refusal(
-            f"spans {rows:,} rows and {columns:,} columns, over the limit of {SPANNED_CELLS:,} cells. {fix}"
+            f"spans {rows:,} rows and {columns:,} columns, over the limit of {SPANNED_CELLS:,} cells. " + fix
         )

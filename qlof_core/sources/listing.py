@@ -7,6 +7,7 @@ import posixpath
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.sources.inputs import bucket_and_key
 from qlof_core.store.location import check_location, is_url
@@ -42,7 +43,8 @@ def expand(locations: Sequence[str], out: str, store: str) -> dict[str, str]:
         roots.append(_absolute(root))
         if roots[-1] == _absolute(out):
             raise InputError(
-                f"Each file gets a result folder of its name, so {out} cannot hold both. Give another --out."
+                f"Each file gets a result folder of its name, so {out} cannot hold both. "
+                + advice("Give another {out}.")
             )
         inside = [_absolute(folder) + "/" for folder in (out, store)]
         barred = tuple(folder for folder in inside if not f"{roots[-1]}/".startswith(folder))

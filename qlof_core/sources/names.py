@@ -11,6 +11,7 @@ from qlof_core.sources.spellings import SPACES
 
 
 def tidy_name(name: str) -> str:
+    """The name in one Unicode form, with single spaces."""
     # JSON and the command line can both hold lone surrogates, which UTF-8 cannot.
     name = name.encode(errors="replace").decode()
     return " ".join(unicodedata.normalize("NFC", name).strip(SPACES).split())
@@ -42,6 +43,8 @@ def unique_names(given: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 class Names:
+    """A table's column names, looked up in any letter case and spacing."""
+
     def __init__(self, names: Iterable[str]) -> None:
         self._names = list(names)
         self._by_fold = defaultdict(list)
@@ -49,6 +52,7 @@ class Names:
             self._by_fold[folded(name)].append(name)
 
     def find(self, typed: str) -> str | None:
+        """The column's name as the table spells it, or None."""
         alike = self._by_fold.get(folded(typed), [])
         if tidy_name(typed) in alike:
             return tidy_name(typed)
@@ -56,12 +60,14 @@ class Names:
             raise Refusal(f"has several columns like {quoted(typed)}: {all_quoted(alike)}. Name one exactly.")
         return alike[0] if alike else None
 
-    def require(self, typed: str, flag: str) -> str:
+    def require(self, typed: str, named_by: str) -> str:
+        """Like `find`, but refuses an unknown name. `named_by` is the setting or file that asks for it."""
         if (name := self.find(typed)) is None:
-            raise Refusal(f"has no column {quoted(typed)}, which {flag} names. {self.hint(typed)}")
+            raise Refusal(f"has no column {quoted(typed)}, which " + named_by + f" names. {self.hint(typed)}")
         return name
 
     def hint(self, typed: str) -> str:
+        """Sentences that offer the closest name and list the columns."""
         close = get_close_matches(folded(typed), self._by_fold, n=1)
         guess = f"Did you mean {quoted(self._by_fold[close[0]][0])}? " if close else ""
         return f"{guess}Its columns are {all_quoted(self._names, 12)}."

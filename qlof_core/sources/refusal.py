@@ -1,12 +1,31 @@
-"""Why a file cannot be used."""
+"""Why an input cannot be used."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from qlof_core.base.advice import Message
+from qlof_core.base.errors import InputError
 from qlof_core.base.wording import one_line
 
 
 class Refusal(Exception):
-    """Why a file cannot be used, worded to follow the file's name: "is empty. Export it again."."""
+    """Why an input cannot be used, worded to follow its name: "is empty. Export it again."."""
+
+
+@contextmanager
+def refusals_of(name: str) -> Iterator[None]:
+    """Turn a refusal, or a lack of memory, into an error that starts with the input's name."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise InputError(Message(name, " ", refusal.args[0])) from refusal.__cause__
+    except MemoryError as error:
+        raise InputError(
+            f"{name} does not fit in memory. Split it into smaller files, or use a larger machine."
+        ) from error
 
 
 def damaged(kind: str, error: BaseException) -> Refusal:
+    """The refusal of a file that its library failed to read. `kind` is such as "a Parquet file"."""
     cause = one_line(error, 120).rstrip(".") or type(error).__name__
     return Refusal(f"is {kind} that is cut off or damaged ({cause}). Copy or export it again.")

@@ -18,6 +18,7 @@ _READING_ERRORS = (pa.ArrowException, OSError, UnicodeError)
 
 
 def read_parquet(path: Path) -> Contents:
+    """A whole Parquet file, with its page checksums verified."""
     import pyarrow.parquet
 
     try:
@@ -39,6 +40,7 @@ def read_parquet(path: Path) -> Contents:
 
 
 def read_arrow(path: Path, stream: bool) -> Contents:
+    """An Arrow file (Feather 2), or an Arrow stream."""
     try:
         with pa.OSFile(bytes(path)) as file:
             limits.check_size(file.size())

@@ -15,6 +15,8 @@ from qlof_core.sources.refusal import Refusal
 
 @dataclass(frozen=True)
 class Contents:
+    """An input's data rows under unique column names, and what its form tells about them."""
+
     cells: pa.Table
     warnings: list[str]
     # Of delimited text. It hints at the decimal mark.
@@ -25,6 +27,14 @@ class Contents:
     stored_numbers: dict[str, Floats] = field(default_factory=dict)
     # Columns that may be a data frame's index: the first if it has no name, or those that the file marks.
     index_columns: tuple[str, ...] = ()
+    # Those of them that the file itself declares to name its rows.
+    row_names: tuple[str, ...] = ()
+    # Columns that come from the names of a dataset's folders, such as year=2024.
+    partitions: tuple[str, ...] = ()
+    # Columns that the file declares as categories, although their values may be digits.
+    nominal: tuple[str, ...] = ()
+    # The column that holds the classes, in a format that keeps them apart from the features.
+    label: str | None = None
 
 
 def no_rows() -> Refusal:

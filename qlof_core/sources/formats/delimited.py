@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.csv
 
+from qlof_core.base.advice import advice
 from qlof_core.base.buffers import Column, is_text, matches
 from qlof_core.base.machine import readable_bytes
 from qlof_core.base.wording import quoted
@@ -15,7 +16,7 @@ from qlof_core.sources.formats.contents import Contents, no_rows
 from qlof_core.sources.formats.dialect import NO_SEPARATOR, Dialect, find_dialect, read_opening
 from qlof_core.sources.formats.encoding import Text
 from qlof_core.sources.formats.grid import grid_contents, is_blank
-from qlof_core.sources.formats.uneven import Asides, read_uneven
+from qlof_core.sources.formats.uneven import SkippedLines, read_uneven
 from qlof_core.sources.names import folded
 from qlof_core.sources.refusal import Refusal
 from qlof_core.sources.spellings import PLAIN_NUMBER, SURE_POINT
@@ -26,6 +27,7 @@ _SMALLEST_BLOCK = 1 << 20
 
 
 def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Contents:
+    """Find the separator and the header in the first lines, then read all the rows."""
     if text.longest_line > limits.LINE_BYTES:
         raise Refusal(
             f"has a line over the limit of {readable_bytes(limits.LINE_BYTES)}. "
@@ -38,18 +40,18 @@ def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Co
     first_line = dialect.body[0].line
     offset = opening.offset_of(first_line)
 
-    asides = Asides(text.path, dialect)
+    skipped = SkippedLines(text.path, dialect)
     columns = None
     # Arrow takes a quote after a space for text, and a quote that never closes for one long cell.
     if text.quotes % 2 == 0 and not any(f'{dialect.separator} "' in line for line in opening.lines):
-        columns = _read_even(text, offset, dialect, asides, options)
+        columns = _read_even(text, offset, dialect, skipped, options)
     swallowed = _swallowed_rows(columns, dialect) if columns and text.quotes else []
     if columns is None or swallowed:
-        asides = Asides(text.path, dialect)
-        columns = read_uneven(text.path, offset, first_line, dialect, asides)
+        skipped = SkippedLines(text.path, dialect)
+        columns = read_uneven(text.path, offset, first_line, dialect, skipped)
         swallowed = _swallowed_rows(columns, dialect)
 
-    warnings = [*dialect.layout.warnings, *asides.warnings(), *swallowed]
+    warnings = [*dialect.layout.warnings, *skipped.warnings(), *swallowed]
     separator = dialect.separator
     if separator == NO_SEPARATOR and any(re.match(r'"[^"]*[0-9],[0-9]', line) for line in opening.lines):
         # Only a program that separates with commas puts quotes around one.
@@ -65,31 +67,31 @@ def _unsplit_numbers(dialect: Dialect) -> list[str]:
             name = "comma" if found[1] == "," else "space"
             return [
                 f"The file was read as one column, so {row} is one number. "
-                f"If the {name} separates columns, pass --separator {name}."
+                f"If the {name} separates columns, " + advice("pass {separator}.", separator=name)
             ]
     return []
 
 
 def _read_even(
-    text: Text, offset: int, dialect: Dialect, asides: Asides, options: TableOptions
+    text: Text, offset: int, dialect: Dialect, skipped: SkippedLines, options: TableOptions
 ) -> list[Column] | None:
     if dialect.header and any(dialect.header[dialect.fields :]):
         return None
     fractions = _plain_fractions(dialect, options) if text.path.stat().st_size >= LARGE_FILE_BYTES else set()
-    columns = _parse(text, offset, dialect, asides, fractions)
+    columns = _parse(text, offset, dialect, skipped, fractions)
     if columns is None and fractions:
-        columns = _parse(text, offset, dialect, asides, set())
+        columns = _parse(text, offset, dialect, skipped, set())
     if columns is None or not all(map(is_blank, columns[dialect.width :])):
         return None
     for place, column in enumerate(columns):
-        # In one piece, the numbers are used where they lie.
+        # NumPy can use a column without a copy if it is in one piece.
         if not is_text(column):
             columns[place] = column.combine_chunks()
     return columns
 
 
 def _parse(
-    text: Text, offset: int, dialect: Dialect, asides: Asides, fractions: set[int]
+    text: Text, offset: int, dialect: Dialect, skipped: SkippedLines, fractions: set[int]
 ) -> list[Column] | None:
     types = {
         str(place): pa.float64() if place in fractions else pa.string() for place in range(dialect.fields)
@@ -106,11 +108,11 @@ def _parse(
             return None
     # Arrow's threads must not call into Python: after an error they outlive the call.
     read.use_threads = False
-    parse.invalid_row_handler = lambda row: "skip" if asides.takes(row.text) else "error"
+    parse.invalid_row_handler = lambda row: "skip" if skipped.takes(row.text) else "error"
     try:
         return _arrow_columns(text.path, offset, read, parse, convert)
     except pa.ArrowInvalid:
-        asides.forget()
+        skipped.forget()
         return None
 
 

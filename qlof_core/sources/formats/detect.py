@@ -5,6 +5,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from qlof_core.base.advice import advice
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources.formats import packing
 from qlof_core.sources.formats.contents import Contents
@@ -83,7 +84,9 @@ def _read_binary(path: Path, options: TableOptions, expected: list[str]) -> Cont
 def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents:
     text = as_utf8(path, folder / "decoded", options.encoding, expected)
     if text is None:
-        raise Refusal(f"holds binary data, not a table. {_SAVE_AS} If it is text, pass --encoding.")
+        raise Refusal(
+            f"holds binary data, not a table. {_SAVE_AS} " + advice("If it is text, pass {encoding}.")
+        )
     head = _head(text.path).decode("utf-8-sig", errors="ignore")
     if _MARKUP.match(head):
         raise Refusal(f"is an HTML or XML page, not a table. {_SAVE_AS}")

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from qlof_core.base.advice import advice
 from qlof_core.settings.files import SEPARATORS
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
@@ -27,6 +28,8 @@ _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a text file splits into fields, and where its table starts."""
+
     separator: str
     rows: list[Row]
     layout: Layout
@@ -62,12 +65,14 @@ class Opening:
 
 
 def split_lines(lines: Iterable[str], separator: str, *, strict: bool = False) -> Any:
+    """A `csv` reader over the lines."""
     # The limit belongs to the whole process, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_BYTES))
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def read_opening(path: Path, header_line: int | None) -> Opening:
+    """Enough of the first lines to tell the dialect by."""
     with path.open("rb") as file:
         mark_bytes = 3 * (file.read(3) == codecs.BOM_UTF8)
     lines: list[str] = []
@@ -83,7 +88,8 @@ def read_opening(path: Path, header_line: int | None) -> Opening:
                 if counted > 1:
                     break
                 raise Refusal(
-                    f"has no table in its first {_MOST_LINES:,} lines. Pass --header with its line."
+                    f"has no table in its first {_MOST_LINES:,} lines. "
+                    + advice("Pass {header} with its line.")
                 )
     if not any(line.strip(SPACES) for line in lines):
         raise Refusal("is empty. Check that the export finished.")
@@ -91,6 +97,7 @@ def read_opening(path: Path, header_line: int | None) -> Opening:
 
 
 def find_dialect(opening: Opening, options: TableOptions, expected: list[str]) -> Dialect:
+    """The separator that the file declares or the user gives, or else the one that fits best."""
     lines = ["\n" if line.startswith("```") else line for line in opening.lines]
     separator = options.separator and SEPARATORS.get(options.separator, options.separator)
     if declared := _DECLARED.fullmatch(lines[0]):
@@ -115,7 +122,8 @@ def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Diale
         if rival.is_even and rival == own:
             raise Refusal(
                 f"can be split at each {name} or at each {other_name}. "
-                f"Pass --separator {name} or --separator {other_name}."
+                + advice("Pass {separator} or ", separator=name)
+                + advice("{separator}.", separator=other_name)
             )
         if rival.is_even and rival.digits > own.digits:
             # A title with a comma, padded to the table's width, looks like a header between commas.
@@ -123,7 +131,8 @@ def _best(lines: list[str], options: TableOptions, expected: list[str]) -> Diale
                 return other
             best.layout.warnings.append(
                 f"The lines were split at each {name}, as the first one suggests, but also split evenly at "
-                f"each {other_name}. If that is the separator, pass --separator {other_name}."
+                f"each {other_name}. "
+                + advice("If that is the separator, pass {separator}.", separator=other_name)
             )
     return best
 

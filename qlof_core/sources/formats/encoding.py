@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from qlof_core.base.advice import advice
 from qlof_core.base.wording import quoted
 from qlof_core.sources import limits
 from qlof_core.sources.formats.packing import write_scratch
@@ -37,9 +38,12 @@ _STRAY_BYTES = "qlof-cp1252"
 
 @dataclass(frozen=True)
 class Text:
+    """A UTF-8 file, and what one pass over it showed."""
+
     path: Path
+    # How many double quotes it holds.
     quotes: int
-    # A lower bound, good to a megabyte or two.
+    # In bytes. Whole blocks are counted, so it may be up to two megabytes short.
     longest_line: int
     warnings: list[str] = field(default_factory=list)
 
@@ -103,7 +107,7 @@ def _decode(path: Path, target: Path, encoding: str, errors: str = "strict") -> 
                 lines += error.object[: error.start].decode(error.encoding, "ignore").count("\n")
             raise Refusal(
                 f"is not valid {encoding} text at line {lines + 1:,}. "
-                "Pass the right --encoding, or copy the file again if it is cut off."
+                + advice("Pass the right {encoding}, or copy the file again if it is cut off.")
             ) from error
     return target
 
@@ -123,7 +127,7 @@ def _read_by_guess(path: Path, scratch: Path, expected: list[str], is_utf8: bool
     text = _survey(_decode(path, scratch, encoding, errors))
     text.warnings.append(
         f"The file {reading} read as {'cp1252' if encoding == 'utf-8' else encoding}{example}. "
-        "If letters look wrong, pass --encoding."
+        + advice("If letters look wrong, pass {encoding}.")
     )
     return text
 
@@ -158,7 +162,7 @@ def _code_page(sample: bytes, expected: list[str]) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    # Another alphabet would fill whole words.
+    # Cyrillic or Greek text has whole words of non-ASCII bytes. Without any, such pages are not tried.
     pages = _CODE_PAGES if re.search(rb"[\x80-\xff]{4}", sample) else (*_LATIN_PAGES, *_EAST_ASIAN_PAGES)
     best = from_bytes(sample, cp_isolation=list(pages), preemptive_behaviour=False).best()
     return best.encoding if best else "cp1252"

@@ -25,6 +25,7 @@ def grid_contents(
     separator: str | None = None,
     stored_numbers: Sequence[Floats | None] = (),
 ) -> Contents:
+    """Name the columns, and drop blank columns, empty rows, repeats of the header and closing notes."""
     warnings = list(warnings)
     names = [*(header or ()), *[""] * len(columns)][: len(columns)]
     places = [place for place, column in enumerate(columns) if names[place] or not is_blank(column)]

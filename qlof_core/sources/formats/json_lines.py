@@ -26,6 +26,7 @@ _DEEPEST = 32
 
 
 def read_json(path: Path, options: TableOptions, expected: list[str]) -> Contents:
+    """Any JSON that holds a table: one record a line, an array of records, or columns."""
     try:
         if (contents := _read_regular(path)) is not None:
             return contents

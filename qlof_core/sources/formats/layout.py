@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median_high
 
+from qlof_core.base.advice import advice
 from qlof_core.base.wording import counted, quoted
 from qlof_core.sources.names import folded
 from qlof_core.sources.refusal import Refusal
@@ -45,6 +46,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Layout:
+    """Which row is the header, and at which the data start."""
+
     # Places among the rows.
     header: int | None
     start: int
@@ -56,6 +59,7 @@ class Layout:
 
 
 def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -> Layout:
+    """`header_line` is the user's choice. `expected` are names that the header should hold."""
     _count_units_as_numbers(rows)
     numbers = Counter(place for row in rows for place in row.numbers)
     words = Counter(place for row in rows if row.numbers for place in row.words)
@@ -65,7 +69,10 @@ def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -
     if header_line is not None:
         header = next((at for at, row in enumerate(rows) if row.line == header_line and row.filled), None)
         if header is None:
-            raise Refusal(f"has no column names on line {header_line:,}. Correct --header, or leave it out.")
+            raise Refusal(
+                f"has no column names on line {header_line:,}. "
+                + advice("Correct {header}, or leave it out.")
+            )
         return _below(rows, header, numeric, [])
 
     if not numeric:
@@ -170,7 +177,9 @@ def _without_plain_header(rows: list[Row], first: int, numeric: set[int], wanted
         return _below(rows, first, numeric, above)
     is_header = _is_numbered_header(row, [other for other in rows[first + 1 :] if other.numbers], numeric)
     if is_header:
-        note = f"Line {row.line:,} was taken as the header: {row}. If it is data, pass --header 0."
+        note = f"Line {row.line:,} was taken as the header: {row}. " + advice(
+            "If it is data, pass {header=0}."
+        )
         return _below(rows, first, numeric, [*above, note])
 
     start = first
@@ -183,11 +192,11 @@ def _without_plain_header(rows: list[Row], first: int, numeric: set[int], wanted
         start = at if other.filled else start
     note = (
         "No header was found, so the columns are named column_1, column_2 and so on. "
-        f"If line {rows[start].line:,} holds the names, pass --header {rows[start].line}."
+        f"If line {rows[start].line:,} holds the names, " + advice("pass {header}.", header=rows[start].line)
     )
     doubt = Refusal(
         f"starts with {row}, which may be column names or data. "
-        f"Pass --header {row.line} if they are names, or --header 0 if they are data."
+        + advice("Pass {header} if they are names, or {header=0} if they are data.", header=row.line)
     )
     warnings = [*_skipped(rows[:start], "above the data"), note]
     return Layout(None, start, numeric, warnings, doubt if is_header is None else None)
@@ -229,5 +238,5 @@ def _skipped(rows: list[Row], where: str) -> list[str]:
         return []
     return [
         f"Skipped {counted(len(shown), 'line')} {where}, from {shown[0]}. "
-        "If the column names are elsewhere, pass --header with their line's number."
+        + advice("If the column names are elsewhere, pass {header} with their line's number.")
     ]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from qlof_core.base.advice import advice
 from qlof_core.base.buffers import Column, text_array
 from qlof_core.base.wording import counted, quoted
 from qlof_core.sources import limits
@@ -24,7 +25,7 @@ _WORD = re.compile(r"[^\W\d_]{2}")
 _SPACE_AFTER_QUOTE = r'(?<=[^"]") +(?={}|[\r\n]|$)'
 
 
-class Asides:
+class SkippedLines:
     """The lines of another width that are no rows: blank ones, comments, and notes below the table."""
 
     def __init__(self, path: Path, dialect: Dialect) -> None:
@@ -77,11 +78,14 @@ class Asides:
         return found
 
 
-def read_uneven(path: Path, offset: int, first_line: int, dialect: Dialect, asides: Asides) -> list[Column]:
+def read_uneven(
+    path: Path, offset: int, first_line: int, dialect: Dialect, skipped: SkippedLines
+) -> list[Column]:
+    """The rows from byte `offset`, which is on line `first_line`, as columns of text."""
     chunks: list[list[pa.Array]] = [[] for _ in range(dialect.width)]
     with io.TextIOWrapper(path.open("rb"), "utf-8", newline="") as file:
         file.buffer.seek(offset)
-        rows = _even_rows(file, first_line, dialect, asides)
+        rows = _even_rows(file, first_line, dialect, skipped)
         while batch := list(islice(rows, _BATCH_CELLS // dialect.width)):
             for column, cells in zip(chunks, zip(*batch, strict=True), strict=True):
                 column.append(text_array(cells))
@@ -89,7 +93,7 @@ def read_uneven(path: Path, offset: int, first_line: int, dialect: Dialect, asid
 
 
 def _even_rows(
-    file: io.TextIOWrapper, first_line: int, dialect: Dialect, asides: Asides
+    file: io.TextIOWrapper, first_line: int, dialect: Dialect, skipped: SkippedLines
 ) -> Iterator[list[str]]:
     width, text = dialect.width, ""
     # A line must reach the last column of numbers, and should reach the last that has a name.
@@ -107,13 +111,13 @@ def _even_rows(
         for cells in reader:
             if len(cells) == width:
                 yield cells
-            elif not asides.takes(text):
+            elif not skipped.takes(text):
                 is_short = len(cells) < named and any(cells)
                 is_cut = is_short and not text.endswith(("\r", "\n"))
                 if is_cut or (is_short and len(cells) < needed) or "".join(cells[width:]).strip(SPACES):
                     raise _ragged(line, text, len(cells), dialect, is_cut)
                 if is_short:
-                    asides.short_rows.append(line)
+                    skipped.short_rows.append(line)
                 yield (cells + [""] * width)[:width]
             line = first_line + reader.line_num
     except csv.Error as error:
@@ -132,8 +136,8 @@ def _ragged(line: int, text: str, fields: int, dialect: Dialect, is_cut: bool) -
     elif fields < dialect.width:
         fix = "Give each row all its separators, or remove that line."
     else:
-        fix = "Put quotes around each cell that holds the separator, or pass --separator or --header."
+        fix = advice("Put quotes around each cell that holds the separator, or pass {separator} or {header}.")
     return Refusal(
         f"has {counted(fields, 'field')} on line {line:,} ({quoted(text)}), "
-        f"where {others} {dialect.width:,}. {fix}"
+        f"where {others} {dialect.width:,}. " + fix
     )

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import python_calamine as calamine
 
+from qlof_core.base.advice import advice
 from qlof_core.base.wording import all_quoted, counted, quoted
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
@@ -28,6 +29,7 @@ class _Sheet(NamedTuple):
 
 
 def read_workbook(path: Path, options: TableOptions, expected: list[str]) -> Contents:
+    """The chosen sheet of an xlsx, xls or ods file, or else its first sheet with a table."""
     try:
         with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
             if options.sheet is None:
@@ -57,7 +59,9 @@ def _named(names: list[str], typed: str) -> str:
             return name
     if typed in map(str, range(1, len(names) + 1)):
         return names[int(typed) - 1]
-    raise Refusal(f"has no sheet {quoted(typed)}. Give --sheet one of {all_quoted(names, 12)}.")
+    raise Refusal(
+        f"has no sheet {quoted(typed)}. " + advice("Give {sheet} one of ") + f"{all_quoted(names, 12)}."
+    )
 
 
 def _first_table(book: calamine.CalamineWorkbook, path: Path) -> tuple[_Sheet, list[str]]:
@@ -73,7 +77,9 @@ def _first_table(book: calamine.CalamineWorkbook, path: Path) -> tuple[_Sheet, l
     most = max(sizes.values())
     name = next(name for name, size in sizes.items() if size >= max(_SUMMARY_SHARE * most, min(most, 3)))
     others = [other for other, size in sizes.items() if size and other != name]
-    warning = f"Read sheet {quoted(name)} and not {all_quoted(others)}. To read another, pass --sheet."
+    warning = f"Read sheet {quoted(name)} and not {all_quoted(others)}. " + advice(
+        "To read another, pass {sheet}."
+    )
     return first if name == shown[0].name else _load(book, path, name), [warning] if others else []
 
 
@@ -87,6 +93,8 @@ def _rows_of_numbers(sheet: calamine.CalamineSheet) -> int:
 def _load(book: calamine.CalamineWorkbook, path: Path, name: str) -> _Sheet:
     facts = survey_sheet(path, name)
     # calamine fills the rectangle that the cells span, and ends the process if that does not fit.
-    fix = f"Delete the stray cells far from the table on sheet {quoted(name)}, or choose one with --sheet."
+    fix = f"Delete the stray cells far from the table on sheet {quoted(name)}, " + advice(
+        "or choose one with {sheet}."
+    )
     limits.check_span(facts.rows, facts.columns, fix)
     return _Sheet(book.get_sheet_by_name(name), facts)
