@@ -7,6 +7,7 @@ import numpy as np
 
 from qlof_cli.console import show
 from qlof_cli.setting_flags import settings_of
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.base.progress import log
 from qlof_core.model.backend import StageRun, Workload
@@ -32,7 +33,8 @@ def estimate(options: Namespace) -> None:
         (rows, columns), all_rows = dataset.points.values.shape, int(dataset.points.weights.sum())
     if settings.k >= all_rows:
         raise InputError(
-            f"k={settings.k} needs at least {settings.k + 1:,} rows, not {all_rows:,}. Give a smaller -k."
+            f"k={settings.k} needs at least {settings.k + 1:,} rows, not {all_rows:,}. "
+            + advice("Give a smaller {k}.")
         )
     run = StageRun()
     costs = resources.estimate(Workload(rows, columns, settings.k, STAGES), settings, run)

@@ -22,6 +22,7 @@ Wires = SimpleNamespace
 
 
 def lay_out(registers: dict[str, int]) -> Wires:
+    """Number the qubits of the registers, one register after another."""
     wires, start = {}, 0
     for name, bits in registers.items():
         wires[name] = list(range(start, start + bits))
@@ -30,6 +31,8 @@ def lay_out(registers: dict[str, int]) -> Wires:
 
 
 class Block(ABC):
+    """A circuit on `registers` (name: qubits) and on `work` further qubits."""
+
     registers: dict[str, int]
 
     @property
@@ -74,6 +77,8 @@ class Block(ABC):
 
 @dataclass(frozen=True)
 class Step:
+    """A block placed on some qubits of a larger one."""
+
     block: Block
     qubits: tuple[int, ...]
     times: int = 1
@@ -84,6 +89,7 @@ class Step:
 
 
 def undo(steps: Sequence[Step]) -> list[Step]:
+    """The steps that uncompute the given ones."""
     return [step.inverse() for step in reversed(steps)]
 
 

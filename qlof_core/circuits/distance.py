@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.errors import InputError
 from qlof_core.circuits.arithmetic import Adder
@@ -45,7 +46,7 @@ def to_words(reference: Floats, query: Floats, reach: float, reach_bits: int) ->
     if not rounded.max() < 2**MAX_WORD_BITS:
         raise InputError(
             f"Arithmetic oracles hold {MAX_WORD_BITS}-bit words, too few for both the widest column's range "
-            "and the distances between neighbors. Give --oracles table."
+            "and the distances between neighbors. " + advice("Give {oracles=table}.")
         )
     words = rounded.astype(np.int64)
     rounding = unit * float(np.linalg.norm(errors[:-1] - errors[-1], axis=1).max())
@@ -126,6 +127,7 @@ def word_bits_for(phase_bits: int) -> int:
 def distance_preparation(
     oracles: str, reference: Floats, query: Floats, reach: float, phase_bits: int
 ) -> TableDistance | ArithmeticDistance:
+    """Steps 1.1 to 1.4 for reference rows (rows x columns) and one query, with either kind of oracle."""
     if oracles == "table":
         return TableDistance(reference, query, reach)
     return ArithmeticDistance(to_words(reference, query, reach, word_bits_for(phase_bits)), reach)

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 
 class Hadamards(Block):
+    """|0> -> the uniform superposition of the register's values."""
+
     def __init__(self, bits: int) -> None:
         self.registers = {"value": bits}
 
@@ -63,5 +65,6 @@ class SignFlip(Block):
 
 
 def flip(circuit: "QuantumCircuit", qubits: list[int]) -> None:
+    """NOT on each qubit. Unlike Qiskit's `x`, it takes an empty list."""
     for qubit in qubits:
         circuit.x(qubit)

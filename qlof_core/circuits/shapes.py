@@ -15,6 +15,7 @@ def unknown(*shape: int) -> Any:
 
 
 def distance_block(oracles: str, rows: int, columns: int, phase_bits: int) -> Block:
+    """The preparation of steps 1.1 to 1.4."""
     if oracles == "table":
         return TableDistance(unknown(rows, columns), unknown(columns), 1.0)
     bits = word_bits_for(phase_bits)
@@ -22,11 +23,13 @@ def distance_block(oracles: str, rows: int, columns: int, phase_bits: int) -> Bl
 
 
 def reach_block(rows: int, reference_rows: int, slots: int, bits: int) -> AllMeanReaches:
+    """Steps 2.1 to 2.5, for `slots` neighbors a row and distances of `bits` bits."""
     table = unknown(rows, slots)
     return AllMeanReaches(Qram(table, table, table, unknown(reference_rows), bits, 1, slots.bit_length()))
 
 
 def ratio_block(oracles: str, rows: int, reference_rows: int, slots: int, phase_bits: int) -> Block:
+    """The preparation of steps 2.6 to 3.2, for `slots` neighbors a row."""
     table = unknown(rows, slots)
     if oracles == "table":
         return TableRatio(table, table)

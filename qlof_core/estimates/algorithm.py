@@ -46,6 +46,7 @@ def toffolis(cost: Cost, phase_bits: int, times: float) -> dict[str, int]:
 
 
 def total(parts: list[Part]) -> Part:
+    """The parts one after another: the widest one sets the qubits, and all else adds up."""
     return Part(
         qubits=max((part.qubits for part in parts), default=0),
         toffolis={model: sum(part.toffolis[model] for part in parts) for model in QRAM_MODELS},
@@ -56,6 +57,8 @@ def total(parts: list[Part]) -> Part:
 
 
 class Algorithm:
+    """The three stages' costs for so many distinct rows and columns."""
+
     def __init__(self, rows: int, columns: int, settings: Settings) -> None:
         self.rows, self.columns, self.k = rows, columns, max(min(settings.k, rows - 1), 1)
         self._ratio_plan = costs.default_plan(rows, settings.precision, settings.repeats)

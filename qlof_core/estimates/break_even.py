@@ -15,6 +15,7 @@ EXCHANGE_RATES = {"by_operations": 1.0, "by_time": MULTIPLY_ADDS_PER_SECOND / TO
 
 
 def multiply_adds(rows: int, columns: int) -> int:
+    """The classical cost of comparing all pairs of rows."""
     return rows * (rows - 1) // 2 * columns
 
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from qlof_core.backends.registry import make_backend
 from qlof_core.base.errors import InputError
 from qlof_core.estimates import break_even as classical
 from qlof_core.estimates.algorithm import ASSUMED_ANOMALIES, EXTRA_ANGLE_BITS, Algorithm, total
@@ -30,18 +31,15 @@ def estimate(workload: Workload, settings: Settings, run: StageRun) -> dict[str,
         "break_even_rows": classical.break_even(columns, settings),
         "assumptions": _assumptions(settings),
         "backends": [
-            _on_backend(name, workload, settings, run) for name in names if name not in ("exact", "emulator")
+            _on_backend(name, workload, settings, run)
+            for name in names
+            if settings.kind_of(name) == settings.circuits
         ],
     }
 
 
 def _on_backend(name: str, workload: Workload, settings: Settings, run: StageRun) -> dict[str, Any]:
-    from qlof_core.backends.coherent.backend import CoherentBackend
-    from qlof_core.backends.shallow.backend import ShallowBackend
-
-    backend = (
-        CoherentBackend(name, settings) if settings.circuits == "coherent" else ShallowBackend(name, settings)
-    )
+    backend: Any = make_backend(name, settings)
     # A missing device or credential is an error. Work beyond the backend's reach is an answer.
     backend.runner.limits(run)
     stages = tuple(stage for stage in workload.stages if settings.backend_of(stage) == name)

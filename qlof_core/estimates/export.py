@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Mask, row_sums
 from qlof_core.base.errors import InputError
 from qlof_core.circuits.block import Block, Composite, Step, Wires
@@ -74,7 +75,8 @@ def _shallow_distance(values: Floats, row: int) -> str:
 def _shallow_mean(entries: Entries, values: Floats, wanted: Mask, row: int, what: str) -> str:
     if not wanted[row]:
         raise InputError(
-            f"This row's {what} comes from the --duplicates rule, not a circuit. Give another --row."
+            f"This row's {what} "
+            + advice("comes from the {duplicates} rule, not a circuit. Give another {row}.")
         )
     own = slice(entries.offsets[row], entries.offsets[row + 1])
     terms = values[own] * entries.multiplicity[own] / entries.multiplicity[own].sum()
@@ -167,15 +169,20 @@ def _pairs(preparation: Block, settings: Settings) -> Pairs:
 def _require_any(wanted: Mask) -> None:
     if not wanted.any():
         raise InputError(
-            "Every row is settled by the --duplicates rule, so this stage runs no circuit. Give a larger -k."
+            advice(
+                "The {duplicates} rule settles every row, so this stage runs no circuit. Give a larger {k}."
+            )
         )
 
 
 def _require_size(cells: int, words: int = 0) -> None:
     """The program spells out each table that the circuit reads."""
-    for entries, fix in ((cells, "fewer rows or columns, or a smaller -k"), (words, "a smaller --precision")):
+    for entries, fix in (
+        (cells, "fewer rows or columns, or a smaller {k}"),
+        (words, "a smaller {precision}"),
+    ):
         if entries > _MOST_ENTRIES:
             raise InputError(
                 f"The circuit would hold a table of {entries:,} entries, and an export holds at most "
-                f"{_MOST_ENTRIES:,}. Give {fix}."
+                f"{_MOST_ENTRIES:,}. " + advice(f"Give {fix}.")
             )

@@ -17,6 +17,7 @@ def program(block: Composite, comments: list[str], **outcomes: list[int]) -> str
 
 
 def commented(circuit: QuantumCircuit, comments: list[str]) -> str:
+    """The circuit as OpenQASM 3, with the comments under its first line."""
     version, body = qasm3.dumps(circuit).split("\n", 1)
     return "\n".join([version, *(f"// {comment}" for comment in comments), body])
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from qlof_core.base.advice import advice
+from qlof_core.base.text_table import text_table
 from qlof_core.base.wording import amount_text
 from qlof_core.estimates.break_even import LARGEST_EXPONENT
 
@@ -19,6 +21,7 @@ _BACKEND_COLUMNS = {
 
 
 def render(costs: Costs) -> str:
+    """The text of what `estimate` returns."""
     table = costs["table"]
     size = (
         f"Distinct rows: {table['rows']:,}. Columns: {table['columns']:,}. k={table['k']:,}. Nothing was run."
@@ -32,7 +35,7 @@ def render(costs: Costs) -> str:
     ]
     if not costs["backends"]:
         blocks.append(
-            ["For the circuits, shots and price of a scan on a simulator or device, give its --backend."]
+            [advice("For the circuits, shots and price on a simulator or device, give its {backend}.")]
         )
     return "\n\n".join("\n".join(block) for block in blocks)
 
@@ -103,5 +106,4 @@ def _number(amount: float, money: bool) -> str:
 
 
 def _aligned(lines: list[list[str]]) -> list[str]:
-    first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines]
+    return text_table(lines, numbers=lines[0][1:])

@@ -12,6 +12,7 @@ COARSE_CODE = 32
 
 
 def top_code(bits: Ints) -> Ints:
+    """The largest code of so many phase bits, which stands for the amplitude 1."""
     return np.minimum(np.ldexp(0.5, bits), LARGEST_CODE).astype(np.int64)
 
 

@@ -38,6 +38,8 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class SearchCost:
+    """What one search is expected to spend."""
+
     trials: float
     # Amplitude estimations or their inverses: in trials, in counting and in measuring the hits again.
     estimations: float
@@ -80,13 +82,13 @@ def default_repeats(rows: int) -> int:
 
 
 def default_plan(rows: int, precision: int | None = None, repeats: int | None = None) -> Plan:
-    """The emulator's plan for a number of reference rows, and the values of --precision and --repeats."""
+    """The emulator's plan for a number of reference rows, under the settings `precision` and `repeats`."""
     usual = default_repeats(rows)
     return Plan(
         bits=precision or _FIRST_BITS,
         max_bits=precision or _MOST_BITS,
         repeats=repeats or usual,
-        # The intervals rest on the readings, so a small --repeats weakens only the search.
+        # The intervals rest on the readings, so few repeats weaken only the search.
         readings=max(repeats or usual, usual),
         failure=_FAILURE,
         counting_bits=math.ceil(math.log2(8 * math.sqrt(rows))),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, Mask, row_of_entry
 from qlof_core.model.backend import Means, RatioProblem
 from qlof_core.model.usage import Usage
@@ -34,6 +35,7 @@ class RatioTable:
 
 
 def ratio_table(problem: RatioProblem) -> RatioTable:
+    """Steps 2.6 to 2.9: for each entry of each neighborhood, the neighbor's density over the row's own."""
     entries = problem.neighborhoods.entries(problem.weights)
     rows = row_of_entry(entries.offsets)
     with np.errstate(all="ignore"):
@@ -57,7 +59,7 @@ def measure_factors(
         usage.count("coarse_rows", coarse)
         usage.warn(
             f"A precision of {most_bits} bits reads {coarse:,} scores in steps of several percent or more. "
-            "Give a larger --precision."
+            + advice("Give a larger {precision}.")
         )
 
     if problem.threshold is not None:

@@ -13,6 +13,8 @@ from qlof_core.quantum.streams import uniform
 
 
 class GroverSearch:
+    """One search for each random stream. It keeps its range and its accounts from one `run` to the next."""
+
     def __init__(self, machine: Searchable, streams: Keys) -> None:
         self._machine = machine
         self._streams = streams

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Indices, Ints, Keys, Mask
 from qlof_core.base.errors import QlofError
 from qlof_core.model.tables import TIE_TOLERANCE
@@ -79,7 +80,7 @@ class NeighborSearch:
             searches = searches[self.shortlist.radius[searches] == UNFILLED]
             if len(searches) == 0:
                 return
-        raise QlofError(f"The minimum search did not find {self._k} rows. Try another --seed.")
+        raise QlofError(f"The minimum search did not find {self._k} rows. " + advice("Try another {seed}."))
 
     def collect(self, searches: Ints) -> None:
         """Step 1.7: find every row that may lie within the k-distance, and separate crowds at its edge."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, offsets_of
 from qlof_core.base.errors import InputError
 from qlof_core.model.backend import NeighborLists, SearchProblem
@@ -23,6 +24,7 @@ _BITS_TALLY = "rows_at_precision_"
 
 
 def root_of_padded(columns: int) -> float:
+    """sqrt(n'), where n' is the number of columns padded to a power of two, as Hadamard gates need."""
     return math.sqrt(1 << (columns - 1).bit_length())
 
 
@@ -36,7 +38,8 @@ def distance_scales(problem: SearchProblem, rows: range) -> Floats:
     scales[scales == 0] = 1
     if not ((scales > 1e-300) & (scales < np.inf)).all():
         raise InputError(
-            "The widest column's range is too large or too small to compute with. Give --scale minmax."
+            "The widest column's range is too large or too small to compute with. "
+            + advice("Give {scale=minmax}.")
         )
     return scales
 
@@ -81,13 +84,13 @@ def review(usage: Usage) -> None:
     usage.details["rows_by_precision"] = {str(key): rows_by_bits[key] for key in used}
     if coarse := usage.counts.get("coarse_rows"):
         fix = (
-            "Give a larger --precision; without the flag, one is chosen from the data."
+            advice("Give a larger {precision}; without it, one is chosen from the data.")
             if bits < 48
             else "Look for extreme values, such as a stand-in for missing cells."
         )
         usage.warn(
             f"A precision of {bits} bits is too coarse for {coarse:,} of {rows:,} distinct rows: their "
-            f"k-distance is under {COARSE_CODE} steps, so scores and ranks are unreliable. {fix}"
+            f"k-distance is under {COARSE_CODE} steps, so scores and ranks are unreliable. " + fix
         )
     if overflowed := usage.counts.get("rows_with_uncollected_ties"):
         usage.warn(

@@ -27,6 +27,8 @@ class _Lists(NamedTuple):
 
 
 class Shortlist:
+    """One list for each search. `radius[i]` is the code at which the weights of list i reach `need[i]`."""
+
     def __init__(self, weights: Ints, need: Ints) -> None:
         searches = len(need)
         self.radius = np.full(searches, UNFILLED)

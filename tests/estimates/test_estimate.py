@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from qlof_core.circuits import shapes
-from qlof_core.circuits.cost import Cost
 from qlof_core.circuits.distance import distance_preparation
 from qlof_core.circuits.reach import AllMeanReaches, Qram
 from qlof_core.estimates.algorithm import Algorithm, toffolis, total
@@ -43,14 +42,11 @@ def test_a_block_known_by_its_shape_costs_what_the_real_one_is_made_of():
     assert (real.width, count_gates(real.circuit)) == (shaped.width, gates_of(shaped.cost))
 
 
-def test_the_two_models_differ_only_in_the_price_of_the_tables():
-    cost = Cost(
-        toffolis=100, rotations=2, table_toffolis=1000, table_rotations=50, address_bits=9, angles_read=1
-    )
-    assert toffolis(cost, phase_bits=7, times=2) == {
-        "ideal_qram": 2 * (130 + 9),
-        "gate_qram": 2 * (130 + 1200),
-    }
+def test_a_qram_of_gates_is_priced_at_the_toffolis_that_its_circuit_holds():
+    table = np.random.default_rng(0).integers(7, size=(5, 3))
+    block = AllMeanReaches(Qram(table, np.ones_like(table), table, np.arange(7), 6, 1, 2))
+    priced = toffolis(block.cost, phase_bits=6, times=1)
+    assert priced["ideal_qram"] < priced["gate_qram"] == count_gates(block.circuit)[0]
 
 
 def test_the_expected_work_is_what_the_emulator_counts():

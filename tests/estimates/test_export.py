@@ -105,7 +105,7 @@ def test_the_text_grows_with_the_phase_bits_and_not_with_the_gates():
     [
         ("neighborhood", [5, 5, 5], {}, "All rows are equal"),
         ("density", [0, 0, 0, 4], {}, "another --row"),
-        ("factor", [0, 0, 0, 4, 4, 4], COHERENT, "--duplicates rule"),
+        ("factor", [0, 0, 0, 4, 4, 4], COHERENT, "--duplicates rule settles"),
         ("neighborhood", [0, 1, 2], COHERENT | {"precision": 30}, "a smaller --precision"),
     ],
 )

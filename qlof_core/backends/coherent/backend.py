@@ -41,6 +41,8 @@ _SETTINGS_OF: dict[Stage, tuple[str, ...]] = {
 
 
 class CoherentBackend(Backend):
+    """Runs the quantum routines on circuits, one query at a time, through any runner."""
+
     searches_threshold = True
 
     def __init__(self, name: str, settings: Settings) -> None:
@@ -53,7 +55,10 @@ class CoherentBackend(Backend):
         return {"circuits": "coherent", "version": _METHOD_VERSION} | chosen
 
     def describe(self) -> str:
-        return f"the paper's circuits, with {self.settings.oracles} oracles, on {self.runner.describe()}"
+        oracles = "table oracles"
+        if self.settings.oracles == "arithmetic":
+            oracles = "arithmetic oracles for distances and table oracles for scores"
+        return f"the paper's circuits, with {oracles}, on {self.runner.describe()}"
 
     def check(self, workloads: list[Workload], run: StageRun) -> None:
         demands = [demand for _, demand in self._admitted(workloads, run)]

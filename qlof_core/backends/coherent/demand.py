@@ -39,6 +39,7 @@ class Demand:
 
 
 def demand_of(stage: Stage, work: Workload, settings: Settings, fused: bool) -> Demand:
+    """A generous guess at one stage's circuits. `fused` says whether the runner takes fused gates."""
     queries, slots = work.new_rows or work.rows, min(work.k, work.rows)
     if stage == "density":
         return _density(queries, work.rows, slots, fused)

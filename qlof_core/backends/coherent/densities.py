@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from qlof_core.backends.coherent.sampler import Sampler
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Ints
 from qlof_core.base.errors import QlofError
 from qlof_core.circuits.qram import ReachTables
@@ -33,6 +34,7 @@ def row_groups(tables: ReachTables, wanted: Ints) -> list[Ints]:
 
 
 def measure_means(tables: ReachTables, groups: list[Ints], sampler: Sampler) -> Means:
+    """Steps 2.1 to 2.5: each row's mean reachability distance, from one circuit for each group of rows."""
     usage = sampler.run.usage
     usage.classical("the largest and smallest stored distances set the binary point of the QRAM's words")
     usage.classical("lrd is the reciprocal of the measured mean reachability distance")
@@ -53,6 +55,8 @@ def _measure(block: AllMeanReaches, rows: int, sampler: Sampler) -> list[int]:
     for oracle, times in block.queries().items():
         sampler.run.usage.query(oracle, times * len(seen))
     if not np.isin(np.arange(rows), seen).all():
-        raise QlofError("A row never appeared in the shots of the density stage. Try another --seed.")
+        raise QlofError(
+            "A row never appeared in the shots of the density stage. " + advice("Try another {seed}.")
+        )
     # Without noise all of a row's shots agree.
     return [int(np.median(means[seen == row])) for row in range(rows)]

@@ -25,6 +25,8 @@ _SMALLEST_SCALE = 1e-290
 
 
 class RowSearch:
+    """Steps 1.1 to 1.8 for one of the problem's queries."""
+
     def __init__(self, problem: SearchProblem, row: int, settings: Settings, sampler: Sampler) -> None:
         self._problem, self._rows = problem, range(row, row + 1)
         self._query = problem.queries.values[row]

@@ -27,6 +27,7 @@ class CircuitPlan(Plan):
 
 
 def distance_plan(rows: int, columns: int, settings: Settings, fused: bool) -> CircuitPlan:
+    """The plan of step 1 for reference rows of this shape."""
     bits = max(READING_QUBITS - bits_for(columns) - 1, SEARCH_BITS)
     if settings.oracles == "arithmetic":
         bits = min(bits, _MOST_ARITHMETIC_BITS)

@@ -1,12 +1,13 @@
 """Refuse, before anything runs, the circuits that a simulator or device cannot hold or finish."""
 
 from qlof_core.backends.coherent.demand import Demand
+from qlof_core.base.advice import Message, advice
 from qlof_core.base.errors import InputError
 from qlof_core.base.machine import readable_bytes
 from qlof_core.base.wording import counted
 from qlof_core.devices.base import BYTES_PER_AMPLITUDE, LEAST_SURVIVAL, Limits, Runner
 from qlof_core.model.backend import Workload
-from qlof_core.settings import Settings, Stage
+from qlof_core.settings import Stage
 
 MOST_SECONDS = 1800
 # For hardware that publishes no error rate.
@@ -14,6 +15,7 @@ _HOPEFUL_ERROR = 1e-3
 
 
 def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Runner, limits: Limits) -> None:
+    """Raise InputError if the stage is too wide, too deep for the noise, or too slow."""
     circuit = (
         f"For {counted(work.rows, 'distinct row')}, {counted(work.columns, 'column')} and k={work.k:,}, "
         f"the {stage} stage's coherent circuit has {demand.qubits:,} qubits"
@@ -23,36 +25,32 @@ def refuse_if_too_large(stage: Stage, work: Workload, demand: Demand, runner: Ru
         size += f" and would need {_memory(demand.dense_qubits)} of memory to simulate"
     fix = _fix(stage, runner)
     if demand.dense_qubits > limits.qubits:
-        raise InputError(f"{size}. {runner.name} holds {limits.qubits} qubits. {fix}")
+        raise InputError(f"{size}. {runner.name} holds {limits.qubits} qubits. " + fix)
     error = (limits.two_qubit_error or _HOPEFUL_ERROR) if limits.noisy else 0.0
     if (1 - error) ** demand.two_qubit_gates < LEAST_SURVIVAL:
         raise InputError(
             f"{circuit} and about {demand.two_qubit_gates:,} two-qubit gates. On {runner.name} one in "
-            f"{1 / error:,.0f} fails, so the result would be noise. {fix}"
+            f"{1 / error:,.0f} fails, so the result would be noise. " + fix
         )
     if demand.seconds > MOST_SECONDS:
         raise InputError(
             f"{size}. The stage would take about {_duration(demand.seconds)} on {runner.name}, "
-            f"and the limit is {_duration(MOST_SECONDS)}. {fix}"
+            f"and the limit is {_duration(MOST_SECONDS)}. " + fix
         )
 
 
-def _fix(stage: Stage, runner: Runner) -> str:
-    fixes = ["--backend emulator for the same algorithm without circuits", "--circuits shallow"]
-    if runner.name != "aer":
-        fixes.append(f"--stage-backend {stage}=aer")
-    if stage != "density":
-        fixes += _narrowing(stage, runner.settings)
-    return f"Give {', '.join(fixes[:-1])}{',' * (len(fixes) > 2)} or {fixes[-1]}."
-
-
-def _narrowing(stage: Stage, settings: Settings) -> list[str]:
-    applies = {
-        "--oracles table": stage == "neighborhood" and settings.oracles == "arithmetic",
-        "--repeats 1": (settings.repeats or 1) > 1,
-        "a smaller --precision": (settings.precision or 3) > 2,
+def _fix(stage: Stage, runner: Runner) -> Message:
+    settings, searches = runner.settings, stage != "density"
+    helps = {
+        "{backend=emulator} for the same algorithm without circuits": True,
+        "{circuits=shallow}": True,
+        f"{{stage_backend={stage}=aer}}": runner.name != "aer",
+        "{oracles=table}": stage == "neighborhood" and settings.oracles == "arithmetic",
+        "{repeats=1}": searches and (settings.repeats or 1) > 1,
+        "a smaller {precision}": searches and settings.precision != 2,
     }
-    return [fix for fix, helps in applies.items() if helps]
+    *fixes, last = (fix for fix, applies in helps.items() if applies)
+    return advice(f"Give {', '.join(fixes)}{',' * (len(fixes) > 1)} or {last}.")
 
 
 def _memory(qubits: int) -> str:

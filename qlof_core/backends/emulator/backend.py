@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qlof_core.backends.emulator.batches import MOST_THREADS, Rooms, split
+from qlof_core.backends.emulator.batches import MOST_THREADS, Buffers, split
 from qlof_core.backends.emulator.limits import check_reach
 from qlof_core.base.arrays import row_of_entry, row_sums
 from qlof_core.model.backend import (
@@ -32,12 +32,14 @@ _PAIRS_PER_SHARD = 4e8
 
 
 class EmulatorBackend(Backend):
+    """Runs the quantum routines on emulated machines, many queries at a time."""
+
     shardable = True
     searches_threshold = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings)
-        self._rooms = Rooms()
+        self._buffers = Buffers()
 
     def identity(self, stage: Stage) -> dict[str, Any]:
         measured = () if stage == "density" else ("precision", "repeats", "seed")
@@ -65,8 +67,8 @@ class EmulatorBackend(Backend):
         def search_batch(batch: range) -> tuple[NeighborLists, Usage]:
             part, usage = slice(batch.start, batch.stop), Usage()
             scales = distance_scales(problem, batch)
-            with self._rooms.borrow(len(batch), size) as room:
-                machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed, room)
+            with self._buffers.borrow(len(batch), size) as buffer:
+                machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed, buffer)
                 return find_neighbors(problem, batch, machine, plan, seed, usage), usage
 
         threads = min(run.threads, MOST_THREADS)
@@ -86,7 +88,7 @@ class EmulatorBackend(Backend):
     def review(self, usage: Usage) -> None:
         from qlof_core.quantum.neighbors import review
 
-        self._rooms.release()
+        self._buffers.release()
         review(usage)
 
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:

@@ -25,7 +25,7 @@ def split(rows: range, reference_rows: int, k: int, threads: int) -> list[range]
     return [rows[a:b] for a, b in pairwise(len(rows) * step // count for step in range(count + 1))]
 
 
-class Rooms:
+class Buffers:
     """At most MOST_THREADS buffers, for all shards together. Reuse saves the page faults of fresh ones."""
 
     def __init__(self) -> None:
@@ -36,14 +36,14 @@ class Rooms:
     def borrow(self, lines: int, length: int) -> Iterator[NDArray[np.uint32]]:
         with self._turns:
             try:
-                room = self._free.pop()
+                buffer = self._free.pop()
             except IndexError:
-                room = np.empty(0, np.uint32)
-            if len(room) < lines * length:
+                buffer = np.empty(0, np.uint32)
+            if len(buffer) < lines * length:
                 # Batches differ by a few lines, and pages that are never touched cost nothing.
-                room = np.empty(math.ceil(1.1 * lines) * length, np.uint32)
-            yield room[: lines * length].reshape(lines, length)
-            self._free.append(room)
+                buffer = np.empty(math.ceil(1.1 * lines) * length, np.uint32)
+            yield buffer[: lines * length].reshape(lines, length)
+            self._free.append(buffer)
 
     def release(self) -> None:
         self._free.clear()

@@ -25,6 +25,8 @@ class Reference:
 
 
 class EmulatedDistances:
+    """A `DistanceMachine` with one search for each query (queries x columns)."""
+
     rounding = 0.0
 
     def __init__(
@@ -35,22 +37,22 @@ class EmulatedDistances:
         keys: Keys,
         plan: Plan,
         seed: int,
-        room: Words,
+        buffer: Words,
     ) -> None:
-        """`room` is working memory of queries x reference rows."""
+        """`buffer` is working memory of queries x reference rows."""
         self.size, self.scales, self._plan = len(reference.rows), scales, plan
         queries = np.array(queries, order="C")
         searches = np.zeros(len(queries), dtype=mass.SEARCH)
         searches["factor"], searches["steps"] = 1 / scales, 2.0**plan.bits
         searches["index_bits"] = self.size.bit_length()
-        rank_rows(reference.columns, queries, searches, room)
+        rank_rows(reference.columns, queries, searches, buffer)
         window = 2.0
         while (stray := stray_chance(window, plan.repeats)) * self.size > _FAR_MASS:
             window *= 1.25
         self._state = mass.State(
             reference=reference.rows,
             queries=queries,
-            keys=room,
+            keys=buffer,
             searches=searches,
             left=np.empty((len(queries), 64), dtype=np.int32),
             streams=open_streams(keys, seed, Purpose.DISTANCE_OUTCOMES),

@@ -52,6 +52,7 @@ class State(NamedTuple):
 
 @inlined
 def square_of(state: State, line: int, row: int) -> float:
+    """The true squared amplitude of a reference row in one search."""
     factor, total = state.searches[line]["factor"], 0.0
     for column in range(state.reference.shape[1]):
         total += ((state.reference[row, column] - state.queries[line, column]) * factor) ** 2
@@ -107,6 +108,7 @@ def _locate(state: State, line: int) -> None:
 
 @helper
 def bound(state: State, line: int) -> None:
+    """Bound the mass by counting the rows before, in and beyond the window."""
     search, rows = state.searches[line], len(state.reference)
     if not search["located"]:
         _locate(state, line)

@@ -148,5 +148,6 @@ def draw_codes(
 
 @kernel
 def chances_at_most(codes: Ints, probabilities: Floats, steps: float, repeats: int, chances: Floats) -> None:
+    """`at_most` for each code and squared amplitude, into `chances`."""
     for place, code in enumerate(codes):
         chances[place] = at_most(code, phase_of(probabilities[place], steps), steps, repeats)

@@ -12,6 +12,8 @@ from qlof_core.quantum.streams import Purpose, open_streams
 
 
 class EmulatedRatios:
+    """A `RatioMachine` over a table of density ratios. `keys` seed each row's readings."""
+
     def __init__(self, table: RatioTable, keys: Keys, plan: Plan, seed: int) -> None:
         self.size, self.bounds, self._plan = len(keys), table.bounds, plan
         shares = table.ratios / table.bounds[row_of_entry(table.offsets)] * table.multiplicity

@@ -81,6 +81,7 @@ def _pick_by_blocks(state: State, line: int) -> int:
 
 @kernel
 def run_trials(state: State, lines: Ints, rounds: Ints, rows: Ints) -> None:
+    """Steps 1.6 and 1.7: one Grover trial for each search, with its hit or NOTHING written into `rows`."""
     for line in lines:
         if not state.searches[line]["bounded"]:
             bound(state, line)
@@ -94,6 +95,7 @@ def run_trials(state: State, lines: Ints, rounds: Ints, rows: Ints) -> None:
 
 @kernel
 def run_counts(state: State, lines: Ints, steps: float, codes: Ints) -> None:
+    """Step 1.8: one code of quantum counting for each search, into `codes`."""
     for place, line in enumerate(lines):
         bound(state, line)
         draw = uniform(state.streams, line)
