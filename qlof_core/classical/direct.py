@@ -1,4 +1,4 @@
-"""The search in plain numpy, which spares a small table the wait for the kernels' first compilation."""
+"""The search in plain numpy, which spares a small table the wait for numba."""
 
 from collections.abc import Iterator
 

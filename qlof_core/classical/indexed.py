@@ -3,40 +3,23 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.base.arrays import Floats, Indices, Ints
-from qlof_core.classical.native import address_of
-from qlof_core.classical.processor import DOUBLES
+from qlof_core.base.arrays import Floats, Indices
+from qlof_core.classical.lanes import DOUBLES
+from qlof_core.classical.shortlist import OVERFLOWED, Shortlists
 from qlof_core.classical.task import Lists, Method, Task
 
-# A list's length when its log overflowed, so that the query must be asked again with more room.
-OVERFLOWED = -1
 # Entries of working memory for one call, unless a single query needs more.
 _ENTRIES_PER_CALL = 2**20
 
 
-class Shortlists(NamedTuple):
-    """Each query's candidates, with one line for each query that is searched at the same time."""
-
-    # The smallest upper bounds on squared distances.
-    best: Floats
-    # The log: lower bounds, their rows' places in the index, and how many there are.
-    lows: Floats
-    places: Indices
-    counts: Ints
-    # One query's distances and rows, for sorting.
-    keys: Floats
-    labels: Floats
-
-
 def aligned_zeros(shape: tuple[int, ...], kind: type = np.float64) -> np.ndarray:
-    """A vector that straddles two cache lines takes twice as long to load."""
+    """Zeros that start on a cache line: a vector that straddles two takes twice as long to load."""
     size = math.prod(shape)
     spare: np.ndarray = np.zeros(size + 16, kind)
-    start = -address_of(spare) % 64 // spare.itemsize
+    start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + size].reshape(shape)
 
 

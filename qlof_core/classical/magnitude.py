@@ -6,7 +6,7 @@ import numpy as np
 
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError
-from qlof_core.classical.task import SHORTEST_RADIUS, Task
+from qlof_core.classical.task import SHORTEST_RADIUS, Task, read_only
 
 # The scale brings the largest value near 2 ** 480, which leaves the most room for squares on both sides.
 _LARGEST_EXPONENT = 480
@@ -40,6 +40,7 @@ def magnified(task: Task) -> Task:
     values = task.reference.copy() if alone else np.vstack([task.reference, task.queries])
     is_large = np.abs(values) > large
     values[is_large] = large * (2 + np.unique(values[is_large], return_inverse=True)[1])
+    values = read_only(values, np.float64)
     reference = values[: len(task.reference)]
     queries = reference if alone else values[len(task.reference) :]
     return task._replace(reference=reference, queries=queries, scale=scale_for(reference, queries))

@@ -6,55 +6,17 @@ also lets far queries skip it. docs/exact.md has the proof.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qlof_core.base.arrays import Floats, Indices, Ints, offsets_of
+from qlof_core.base.arrays import Floats, Indices, offsets_of
+from qlof_core.classical.blocks import PARTS, TILE, Blocks, Scratch, fill_blocks, search_blocks
 from qlof_core.classical.indexed import IndexedSearch, aligned_zeros, make_shortlists
-from qlof_core.classical.native import call
+from qlof_core.classical.lanes import DOUBLES, SINGLES
 from qlof_core.classical.partition import partition
-from qlof_core.classical.processor import DOUBLES, SINGLES
 from qlof_core.classical.task import Lists, Task
 
-Singles = NDArray[np.float32]
-
-# Queries whose sums stay in registers together.
-TILE = 6
-# A first bound comes from the nearest rows of this many parts of the nearest block.
-PARTS = 64
 _BLOCK = 384
-
-
-class Blocks(NamedTuple):
-    order: Indices
-    edges: Ints
-    first_panel: Ints
-    # Scaled, and padded with zeros to whole lanes.
-    centers: Floats
-    # A block's radius, which is also its unit.
-    radii: Floats
-    # For rows b in their block's unit: -2b column by column, then (1 - margin)|b|^2, or NaN for no row.
-    panels: Singles
-    margin: float
-
-
-class Batch(NamedTuple):
-    """Working memory. The queries that visit the current block are packed into the first slots."""
-
-    queries: Floats
-    wanted: Ints
-    bounds: Floats
-    from_middle: Floats
-    block_gaps: Floats
-    block_order: Floats
-    packed: Singles
-    lines: Ints
-    norms: Floats
-    limits: Singles
-    sums: Singles
-    minima: Singles
 
 
 class ProductSearch(IndexedSearch):
@@ -72,7 +34,7 @@ class ProductSearch(IndexedSearch):
             panels=aligned_zeros((first_panel[-1], columns + 1, SINGLES), np.float32),
             margin=(2 * columns + 16) * 2.0**-24 / (1 - (columns + 2) * 2.0**-24),
         )
-        call("product.fill", reference, scale, self.blocks, np.zeros((min(size, _BLOCK), width)))
+        fill_blocks(reference, scale, self.blocks, np.zeros((min(size, _BLOCK), width)))
 
     @staticmethod
     def least_cost(columns: int) -> float:
@@ -90,7 +52,7 @@ class ProductSearch(IndexedSearch):
 
     def search(self, task: Task, capacity: int, found: Lists) -> float:
         (blocks, width), lines = self.blocks.centers.shape, len(found.rows)
-        batch = Batch(
+        scratch = Scratch(
             queries=aligned_zeros((lines + 1, width)),
             wanted=np.empty(lines, np.int64),
             bounds=np.empty(lines),
@@ -105,7 +67,7 @@ class ProductSearch(IndexedSearch):
             minima=np.empty((TILE, PARTS), np.float32),
         )
         short = make_shortlists(task, found.rows, lines, capacity)
-        products = call("product.search", task, self.blocks, batch, short, found)
+        products = search_blocks(task, self.blocks, scratch, short, found)
         return _cost(lines, blocks, products, task.reference.shape[1])
 
     def cost(self, task: Task, sample: Indices) -> float:

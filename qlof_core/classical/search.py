@@ -11,7 +11,7 @@ from qlof_core.base.machine import require_memory
 from qlof_core.classical.attached import Attached
 from qlof_core.classical.choice import choose
 from qlof_core.classical.magnitude import check_radius, magnified, scale_for, shortest_radius
-from qlof_core.classical.task import Lists, Method, Task
+from qlof_core.classical.task import Lists, Method, Task, read_only
 from qlof_core.classical.threads import for_each
 from qlof_core.model.backend import NeighborLists, SearchProblem
 from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Points
@@ -33,15 +33,15 @@ class Search:
     """Answers any range of a problem's queries, from any number of threads at once."""
 
     def __init__(self, problem: SearchProblem) -> None:
-        reference = np.ascontiguousarray(problem.reference.values, np.float64)
+        reference = read_only(problem.reference.values, np.float64)
         alone = problem.is_scan
-        queries = reference if alone else np.ascontiguousarray(problem.queries.values, np.float64)
+        queries = reference if alone else read_only(problem.queries.values, np.float64)
         self.task = Task(
             reference=reference,
-            weights=np.ascontiguousarray(problem.reference.weights, np.int64),
+            weights=read_only(problem.reference.weights, np.int64),
             queries=queries,
-            twin=np.ascontiguousarray(problem.twin, np.int32),
-            need=np.ascontiguousarray(problem.need, np.int64),
+            twin=read_only(problem.twin, np.int32),
+            need=read_only(problem.need, np.int64),
             scale=scale_for(reference, queries),
         )
         self.method = choose(self.task) if alone else _for_new_rows(self.task, problem.reference)

@@ -25,7 +25,7 @@ SHORTEST_RADIUS = 2.0**-470
 
 
 class Task(NamedTuple):
-    """A search problem as C-contiguous arrays, which kernels can take."""
+    """A search problem whose arrays have passed through `read_only`."""
 
     reference: Floats
     weights: Ints
@@ -61,6 +61,13 @@ class Method(ABC):
     @abstractmethod
     def answer(self, task: Task, rows: Indices) -> Iterator[Lists]:
         """One batch's lists, in pieces of a bounded size."""
+
+
+def read_only(array: np.ndarray, kind: type) -> np.ndarray:
+    """The array in the one form that kernels take. numba would compile them again for any other."""
+    view: np.ndarray = np.require(array, kind, ["C", "A", "E"]).view()
+    view.flags.writeable = False
+    return view
 
 
 def summed_squares(differences: Floats) -> Floats:

@@ -1,21 +1,25 @@
-"""Compiling once, and loading the saved code in other processes."""
+"""When kernels are compiled, loaded, or done without."""
 
-import logging
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core import event
 
-from qlof_core.classical import code_cache, native
 from qlof_core.classical.choice import compile_kernels
+from tests.classical.tables import lof, make, score
 
 _SCRIPT = """
-import hashlib, sys
-from tests.classical.tables import lof, make
-scores = [lof(make(*table), 20) for table in {tables}]
+import hashlib, logging, pickle, sys
+from qlof_core.pipeline.in_memory import score_values
+from qlof_core.settings import Settings
+logging.getLogger("qlof").addHandler(logging.StreamHandler())
+exact = Settings(backend="exact")
+scores = [score_values(values, exact)[0].factors.lof for values in pickle.load(sys.stdin.buffer)]
 print(hashlib.sha256(b"".join(part.tobytes() for part in scores)).hexdigest(), "numba" in sys.modules)
 """
 _SMALL = [("near ties", 500, 30)]
@@ -23,66 +27,42 @@ _LARGE = [("grid", 4000, 6), ("near ties", 3000, 30), ("distant clusters", 3000,
 
 
 def in_new_process(tables, **environment):
-    """A digest of the scores, and whether numba was imported."""
-    digest, imported = subprocess.check_output(
-        [sys.executable, "-c", _SCRIPT.format(tables=tables)],
+    """A digest of the scores, whether numba was imported, and whether it compiled."""
+    done = subprocess.run(
+        [sys.executable, "-c", _SCRIPT],
+        input=pickle.dumps([make(*table) for table in tables]),
         cwd=Path(__file__).parents[2],
         env=os.environ | environment,
-        text=True,
-    ).split()
-    return digest, imported == "True"
+        capture_output=True,
+        check=True,
+    )
+    digest, imported = done.stdout.split()
+    return digest, imported == b"True", b"Compiling the exact search" in done.stderr
 
 
-def test_a_small_table_never_waits_for_the_compiler(tmp_path):
+@pytest.fixture(autouse=True)
+def kernels():
     compile_kernels()
-    digest, _ = in_new_process(_SMALL)
-    assert in_new_process(_SMALL, NUMBA_CACHE_DIR=str(tmp_path)) == (digest, False)
 
 
-def test_a_processor_without_wide_vectors_compiles_once_and_gives_the_same_bits(tmp_path):
-    compile_kernels()
-    digest, imported = in_new_process(_LARGE)
-    assert not imported
+def test_small_tables_do_without_numba_until_there_have_been_many():
+    assert in_new_process(_SMALL * 3)[1:] == (False, False)
+    assert in_new_process(_SMALL * 30)[1:] == (True, False)
+
+
+def test_plain_processors_and_numpy_give_the_same_bits(tmp_path):
+    digest, *how = in_new_process(_LARGE)
+    assert how == [True, False]
     plain = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
-    assert in_new_process(_LARGE, **plain) == (digest, True)
-    assert in_new_process(_LARGE, **plain) == (digest, False)
+    assert in_new_process(_LARGE, **plain) == (digest, True, True)
+    assert in_new_process(_LARGE, NUMBA_DISABLE_JIT="1") == (digest, False, False)
 
 
-@pytest.fixture
-def unwritable(tmp_path, monkeypatch):
-    """An install that not even root can write to, since its folder is a file."""
-    code_cache._version()
-    (path := tmp_path / "install").touch()
-    monkeypatch.setattr(code_cache, "_PACKAGE", path)
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    return path
-
-
-def test_a_read_only_install_saves_in_the_users_cache(unwritable, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    assert not code_cache.holds("name")
-    code_cache.write("name", "layout", b"code")
-    assert code_cache.holds("name")
-    assert code_cache.read("name", "layout") == b"code"
-
-
-def test_with_nowhere_to_save_the_user_is_told(unwritable, monkeypatch, caplog):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(unwritable))
-    monkeypatch.setattr(logging.getLogger("qlof"), "handlers", [caplog.handler])
-    code_cache.write("name", "layout", b"code")
-    assert "Set NUMBA_CACHE_DIR" in caplog.text
-    assert code_cache.read("name", "layout") is None
-
-
-def test_damaged_code_and_code_for_other_arguments_are_not_loaded(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    code_cache.write("name", "layout", b"code")
-    assert code_cache.read("name", "other layout") is None
-    (path,) = tmp_path.rglob("*.kernel")
-    path.write_bytes(path.read_bytes()[:-1])
-    assert code_cache.read("name", "layout") is None
-
-
-def test_a_strided_array_never_reaches_a_kernel():
-    with pytest.raises(ValueError, match="C-contiguous"):
-        native.call("tree.fill", np.ones((4, 4))[:, ::2])
+@pytest.mark.parametrize("columns", [3, 40])
+def test_no_kind_of_array_compiles_a_kernel_again(columns):
+    values = np.asfortranarray(make("far outliers", 1500, columns))
+    values[0, 0] = 1e300
+    values.flags.writeable = False
+    with event.install_recorder("numba:compile") as compiled:
+        lof(values[::2] + 1, 5, baseline=score(values, 5))
+    assert not compiled.buffer

@@ -6,12 +6,22 @@ Weights are ignored until the end: `need` rows weigh at least `need`.
 """
 
 import math
+from typing import NamedTuple
 
-from qlof_core.base.arrays import Floats, Indices
-from qlof_core.classical.indexed import OVERFLOWED, Shortlists
-from qlof_core.classical.kernels.compiler import compiled, int64
-from qlof_core.classical.kernels.lanes import bit_count, greater, lesser, load, repeat, shifted, store, total
-from qlof_core.classical.processor import DOUBLES
+from qlof_core.base.arrays import Floats, Indices, Ints
+from qlof_core.base.compiling import inlined
+from qlof_core.classical.lanes import (
+    DOUBLES,
+    bit_count,
+    greater,
+    int64,
+    lesser,
+    load,
+    repeat,
+    shifted,
+    store,
+    total,
+)
 from qlof_core.classical.task import (
     KEEP_FACTOR,
     PARTIAL_SUMS,
@@ -26,12 +36,28 @@ from qlof_core.classical.task import (
 UNBOUNDED = 1e307
 # The bound of a query that this search cannot answer.
 STOPPED = -1.0
+# A list's length when its log overflowed, so that the query must be asked again with more room.
+OVERFLOWED = -1
 # Up to these sizes, branch-free passes over all entries beat a heap and a sort.
 _SORTED_LIMIT = 192
 _RANKED_LIMIT = 96
 
 
-@compiled
+class Shortlists(NamedTuple):
+    """Each query's candidates, with one line for each query that is searched at the same time."""
+
+    # The smallest upper bounds on squared distances.
+    best: Floats
+    # The log: lower bounds, their rows' places in the index, and how many there are.
+    lows: Floats
+    places: Indices
+    counts: Ints
+    # One query's distances and rows, for sorting.
+    keys: Floats
+    labels: Floats
+
+
+@inlined
 def squared_distance(left: Floats, i: int, right: Floats, j: int, scale: float) -> float:
     """Between left[i] and right[j], rounded as `summed_squares` rounds it."""
     columns = left.shape[1]
@@ -48,7 +74,7 @@ def squared_distance(left: Floats, i: int, right: Floats, j: int, scale: float) 
     return square
 
 
-@compiled
+@inlined
 def start_over(short: Shortlists, line: int, high: float) -> None:
     """Empty a line, knowing that enough rows lie within this square."""
     short.counts[line] = 0
@@ -56,21 +82,21 @@ def start_over(short: Shortlists, line: int, high: float) -> None:
         short.best[line, slot] = high
 
 
-@compiled
+@inlined
 def begin(task: Task, row: int, short: Shortlists, line: int) -> int:
     """Empty a line, and return how many rows bound the search. The query's twin is found like any row."""
     start_over(short, line, UNBOUNDED)
     return task.need[row] + (task.twin[row] >= 0)
 
 
-@compiled
+@inlined
 def bound_of(short: Shortlists, line: int, wanted: int) -> float:
     """The square beyond which no row is a neighbor, or STOPPED if they are too near for this scale."""
     last = short.best[line, wanted - 1 if wanted <= _SORTED_LIMIT else 0]
     return last * KEEP_FACTOR if last > (SHORTEST_RADIUS / 2) ** 2 else STOPPED
 
 
-@compiled
+@inlined
 def offer(short: Shortlists, line: int, wanted: int, place: int, low: float, high: float) -> None:
     """Log a row. `make_room` must have allowed for it."""
     count, best = short.counts[line], short.best
@@ -97,7 +123,7 @@ def offer(short: Shortlists, line: int, wanted: int, place: int, low: float, hig
         best[line, slot] = high
 
 
-@compiled
+@inlined
 def drop_beyond(short: Shortlists, line: int, bound: float) -> int:
     kept = 0
     for entry in range(short.counts[line]):
@@ -108,7 +134,7 @@ def drop_beyond(short: Shortlists, line: int, bound: float) -> int:
     return kept
 
 
-@compiled
+@inlined
 def make_room(short: Shortlists, line: int, bound: float, rows: int) -> bool:
     """Whether that many more rows can be offered. If not, the line is marked as overflowed."""
     room = short.lows.shape[1] - rows
@@ -117,7 +143,7 @@ def make_room(short: Shortlists, line: int, bound: float, rows: int) -> bool:
     return short.counts[line] != OVERFLOWED
 
 
-@compiled
+@inlined
 def sort_pairs(keys: Floats, labels: Floats, count: int) -> None:
     """Shell sort by key, then label. It compiles in a fraction of the time of numba's own sorts."""
     gap = count
@@ -134,7 +160,7 @@ def sort_pairs(keys: Floats, labels: Floats, count: int) -> None:
             keys[slot], labels[slot] = key, label
 
 
-@compiled
+@inlined
 def _nearly_sort(short: Shortlists, line: int, count: int, found: Lists, start: int) -> None:
     """Deal the pairs into equal ranges of keys, so that the sort's branches are easy to predict."""
     keys, labels, least, most = short.keys, short.labels, math.inf, 0.0
@@ -156,7 +182,7 @@ def _nearly_sort(short: Shortlists, line: int, count: int, found: Lists, start: 
         short.places[line, part] = slot + 1
 
 
-@compiled
+@inlined
 def _write_in_order(short: Shortlists, line: int, count: int, found: Lists, start: int) -> None:
     keys, labels = short.keys, short.labels
     if count > _RANKED_LIMIT:
@@ -174,7 +200,7 @@ def _write_in_order(short: Shortlists, line: int, count: int, found: Lists, star
         found.distances[start + rank], found.neighbors[start + rank] = key, label
 
 
-@compiled
+@inlined
 def finish(
     task: Task, row: int, short: Shortlists, line: int, order: Indices, exact: bool, found: Lists, start: int
 ) -> tuple[int, float]:

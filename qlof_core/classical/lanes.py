@@ -9,10 +9,21 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import extending, types
+import numpy as np
+from llvmlite import binding, ir
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+# Lanes in a vector of float64.
+DOUBLES = 8
+# Lanes in a vector of float32. Six such vectors of sums must fit in the registers.
+SINGLES = 32 if "+avx512f" in _FEATURES else 16
+# Constants and int32 values pass through this, or numba would compile a callee again for each of them.
+int64: Any = np.int64
 
 _INDEX = ir.IntType(32)
 # Kernels call an intrinsic without its first argument, which numba's type stubs do not know.

@@ -1,25 +1,30 @@
 """Fill the blocks, and multiply queries with them. docs/exact.md proves the margin."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qlof_core.base.arrays import Floats, Indices
-from qlof_core.classical.indexed import Shortlists
-from qlof_core.classical.kernels.compiler import compiled, int64
-from qlof_core.classical.kernels.lanes import (
+from qlof_core.base.arrays import Floats, Indices, Ints
+from qlof_core.base.compiling import inlined, kernel
+from qlof_core.classical.lanes import (
+    DOUBLES,
+    SINGLES,
     add_product,
     bit_count,
     first_bit,
+    int64,
     lesser,
     load,
     repeat,
     store,
     total,
 )
-from qlof_core.classical.kernels.shortlist import (
+from qlof_core.classical.shortlist import (
     STOPPED,
     UNBOUNDED,
+    Shortlists,
     begin,
     bound_of,
     finish,
@@ -29,10 +34,14 @@ from qlof_core.classical.kernels.shortlist import (
     squared_distance,
     start_over,
 )
-from qlof_core.classical.processor import DOUBLES, SINGLES
-from qlof_core.classical.product import PARTS, TILE, Batch, Blocks, Singles
 from qlof_core.classical.task import Lists, Task
 
+Singles = NDArray[np.float32]
+
+# Queries whose sums stay in registers together.
+TILE = 6
+# A first bound comes from the nearest rows of this many parts of the nearest block.
+PARTS = 64
 # Covers float32 underflow, in a block's squared unit.
 _UNDERFLOW = 2.0**-100
 # A query this many squared units from a block is equally far from all its rows, within the margin.
@@ -42,7 +51,37 @@ _SMALLEST_UNIT = 2.0**-500
 _BALL_FACTOR = 1 + 1e-8
 
 
-@compiled
+class Blocks(NamedTuple):
+    order: Indices
+    edges: Ints
+    first_panel: Ints
+    # Scaled, and padded with zeros to whole lanes.
+    centers: Floats
+    # A block's radius, which is also its unit.
+    radii: Floats
+    # For rows b in their block's unit: -2b column by column, then (1 - margin)|b|^2, or NaN for no row.
+    panels: Singles
+    margin: float
+
+
+class Scratch(NamedTuple):
+    """Working memory. The queries that visit the current block are packed into the first slots."""
+
+    queries: Floats
+    wanted: Ints
+    bounds: Floats
+    from_middle: Floats
+    block_gaps: Floats
+    block_order: Floats
+    packed: Singles
+    lines: Ints
+    norms: Floats
+    limits: Singles
+    sums: Singles
+    minima: Singles
+
+
+@inlined
 def _gather(values: Floats, scale: float, rows: Indices, copies: Floats, means: Floats, slot: int) -> None:
     """Copy rows, scaled, and add their mean to means[slot]."""
     share = 1 / len(rows)
@@ -55,8 +94,8 @@ def _gather(values: Floats, scale: float, rows: Indices, copies: Floats, means: 
             store(means, at, add_product(load(means, at, DOUBLES), part, share))
 
 
-@compiled
-def fill(values: Floats, scale: float, blocks: Blocks, copies: Floats) -> int:
+@kernel
+def fill_blocks(values: Floats, scale: float, blocks: Blocks, copies: Floats) -> None:
     columns = values.shape[1]
     for block in range(len(blocks.radii)):
         rows = blocks.order[blocks.edges[block] : blocks.edges[block + 1]]
@@ -75,48 +114,47 @@ def fill(values: Floats, scale: float, blocks: Blocks, copies: Floats) -> int:
                     step = copies[line, column] - blocks.centers[block, column]
                     blocks.panels[panel, column, lane] = step * factor
             blocks.panels[panel, columns, lane] = (1 - blocks.margin) * norm
-    return 0
 
 
-@compiled
+@inlined
 def _limit(bound: float, norm: float, margin: float, area: float) -> float:
     """The largest sum that a row within the bound can have. `area` is the block's squared unit."""
     return (bound - (1 - margin) * norm) / area + _UNDERFLOW
 
 
-@compiled
-def _pack(blocks: Blocks, block: int, gap: float, batch: Batch) -> int:
+@inlined
+def _pack(blocks: Blocks, block: int, gap: float, scratch: Scratch) -> int:
     """Center the queries that may have a neighbor in a block, and return their number."""
     width, radius, slots = blocks.centers.shape[1], blocks.radii[block], 0
     inverse, area = 1 / radius, radius * radius
-    for line in range(len(batch.bounds)):
-        if batch.bounds[line] == STOPPED:
+    for line in range(len(scratch.bounds)):
+        if scratch.bounds[line] == STOPPED:
             continue
-        reach = (math.sqrt(batch.bounds[line]) + radius) * _BALL_FACTOR
-        if gap > reach + batch.from_middle[line] * _BALL_FACTOR:
+        reach = (math.sqrt(scratch.bounds[line]) + radius) * _BALL_FACTOR
+        if gap > reach + scratch.from_middle[line] * _BALL_FACTOR:
             continue
         partial = repeat(0.0, DOUBLES)
         for column in range(0, width, DOUBLES):
             center = load(blocks.centers, block * width + column, DOUBLES)
-            steps = load(batch.queries, line * width + column, DOUBLES) - center
+            steps = load(scratch.queries, line * width + column, DOUBLES) - center
             partial = add_product(partial, steps, steps)
-            store(batch.packed, slots * width + column, steps * inverse)
+            store(scratch.packed, slots * width + column, steps * inverse)
         norm = total(partial)
         if norm > _FAR * area:
             for column in range(0, width, DOUBLES):
-                store(batch.packed, slots * width + column, repeat(0.0, DOUBLES))
-        batch.lines[slots], batch.norms[slots] = line, norm
-        batch.limits[slots] = _limit(batch.bounds[line], norm, blocks.margin, area)
+                store(scratch.packed, slots * width + column, repeat(0.0, DOUBLES))
+        scratch.lines[slots], scratch.norms[slots] = line, norm
+        scratch.limits[slots] = _limit(scratch.bounds[line], norm, blocks.margin, area)
         slots += norm <= reach * reach
     for slot in range(slots, slots + TILE):
-        batch.limits[slot] = math.nan
+        scratch.limits[slot] = math.nan
     return slots
 
 
-@compiled
-def _multiply(panels: Singles, panel: int, batch: Batch, first: int) -> int:
+@inlined
+def _multiply(panels: Singles, panel: int, scratch: Scratch, first: int) -> int:
     """Six queries times one panel. Returns a bit for each query with a row in reach, and keeps the sums."""
-    columns, packed, limits = panels.shape[1] - 1, batch.packed, batch.limits
+    columns, packed, limits = panels.shape[1] - 1, scratch.packed, scratch.limits
     start = panel * (columns + 1) * SINGLES
     a = b = c = d = e = f = load(panels, start + columns * SINGLES, SINGLES)
     for column in range(columns):
@@ -129,96 +167,98 @@ def _multiply(panels: Singles, panel: int, batch: Batch, first: int) -> int:
         f = add_product(f, rows, packed[first + 5, column])
     hits = 0
     for slot, sums in enumerate((a, b, c, d, e, f)):
-        store(batch.sums, slot * SINGLES, sums)
+        store(scratch.sums, slot * SINGLES, sums)
         hits |= ((sums <= limits[first + slot]) != 0) << slot
     return hits
 
 
-@compiled
+@inlined
 def _bounds(value: float, norm: float, their_norm: float, margin: float, area: float) -> tuple[float, float]:
     """Bounds on the squared distance, from a sum. `their_norm` is as the panel holds it, or larger."""
     low = (1 - margin) * norm + (value - _UNDERFLOW) * area
     return low, low + 2 * margin * (norm + their_norm * (1 + 2 * margin) * area) + 2 * _UNDERFLOW * area
 
 
-@compiled
-def _first_bounds(blocks: Blocks, block: int, slots: int, batch: Batch, short: Shortlists) -> None:
+@inlined
+def _first_bounds(blocks: Blocks, block: int, slots: int, scratch: Scratch, short: Shortlists) -> None:
     """Bound each query before any row is offered, since with no bound most rows of a block would be."""
     area = blocks.radii[block] * blocks.radii[block]
     for first in range(0, slots, TILE):
         for slot in range(TILE):
-            store(batch.minima, slot * PARTS, repeat(np.float32(math.inf), PARTS))
+            store(scratch.minima, slot * PARTS, repeat(np.float32(math.inf), PARTS))
         for panel in range(blocks.first_panel[block], blocks.first_panel[block + 1]):
-            _multiply(blocks.panels, panel, batch, first)
+            _multiply(blocks.panels, panel, scratch, first)
             for slot in range(TILE):
                 at = slot * PARTS + panel * SINGLES % PARTS
-                sums = load(batch.sums, slot * SINGLES, SINGLES)
-                store(batch.minima, at, lesser(sums, load(batch.minima, at, SINGLES)))
+                sums = load(scratch.sums, slot * SINGLES, SINGLES)
+                store(scratch.minima, at, lesser(sums, load(scratch.minima, at, SINGLES)))
         for slot in range(TILE if first + TILE < slots else slots - first):
-            line, minima = batch.lines[first + slot], load(batch.minima, slot * PARTS, PARTS)
+            line, minima = scratch.lines[first + slot], load(scratch.minima, slot * PARTS, PARTS)
             enough = math.inf
             for part in range(PARTS):
-                value = batch.minima[slot, part]
-                value = value if bit_count(minima <= value) >= batch.wanted[line] else math.inf
+                value = scratch.minima[slot, part]
+                value = value if bit_count(minima <= value) >= scratch.wanted[line] else math.inf
                 enough = value if value < enough else enough
             if enough < math.inf:
                 start_over(
-                    short, line, _bounds(enough, batch.norms[first + slot], 1.0, blocks.margin, area)[1]
+                    short, line, _bounds(enough, scratch.norms[first + slot], 1.0, blocks.margin, area)[1]
                 )
-                batch.bounds[line] = bound_of(short, line, batch.wanted[line])
+                scratch.bounds[line] = bound_of(short, line, scratch.wanted[line])
 
 
-@compiled
-def _visit(blocks: Blocks, block: int, slots: int, batch: Batch, short: Shortlists) -> None:
+@inlined
+def _visit(blocks: Blocks, block: int, slots: int, scratch: Scratch, short: Shortlists) -> None:
     margin, area = blocks.margin, blocks.radii[block] * blocks.radii[block]
     norms_at = blocks.panels.shape[1] - 1
     for panel in range(blocks.first_panel[block], blocks.first_panel[block + 1]):
         start = blocks.edges[block] + (panel - blocks.first_panel[block]) * SINGLES
         for first in range(0, slots, TILE):
-            hits = _multiply(blocks.panels, panel, batch, first)
+            hits = _multiply(blocks.panels, panel, scratch, first)
             while hits:
                 hit = first_bit(hits)
                 hits &= hits - 1
-                line, norm = batch.lines[first + hit], batch.norms[first + hit]
-                if not make_room(short, line, batch.bounds[line], int64(SINGLES)):
-                    batch.bounds[line], batch.limits[first + hit] = STOPPED, math.nan
+                line, norm = scratch.lines[first + hit], scratch.norms[first + hit]
+                if not make_room(short, line, scratch.bounds[line], int64(SINGLES)):
+                    scratch.bounds[line], scratch.limits[first + hit] = STOPPED, math.nan
                     continue
-                near = load(batch.sums, hit * SINGLES, SINGLES) <= batch.limits[first + hit]
+                near = load(scratch.sums, hit * SINGLES, SINGLES) <= scratch.limits[first + hit]
                 while near:
                     lane = first_bit(near)
                     near &= near - 1
                     theirs = blocks.panels[panel, norms_at, lane]
-                    low, high = _bounds(batch.sums[hit, lane], norm, theirs, margin, area)
-                    offer(short, line, batch.wanted[line], start + lane, low, high)
-                batch.bounds[line] = bound_of(short, line, batch.wanted[line])
-                batch.limits[first + hit] = _limit(batch.bounds[line], norm, margin, area)
+                    low, high = _bounds(scratch.sums[hit, lane], norm, theirs, margin, area)
+                    offer(short, line, scratch.wanted[line], start + lane, low, high)
+                scratch.bounds[line] = bound_of(short, line, scratch.wanted[line])
+                scratch.limits[first + hit] = _limit(scratch.bounds[line], norm, margin, area)
 
 
-@compiled
-def search(task: Task, blocks: Blocks, batch: Batch, short: Shortlists, found: Lists) -> int:
+@kernel
+def search_blocks(task: Task, blocks: Blocks, scratch: Scratch, short: Shortlists, found: Lists) -> int:
     """Returns how many products of a query and a panel it took."""
     rows = found.rows
     middle, count = len(rows), len(blocks.radii)
-    _gather(task.queries, task.scale, rows, batch.queries, batch.queries, middle)
+    _gather(task.queries, task.scale, rows, scratch.queries, scratch.queries, middle)
     for line in range(len(rows)):
-        batch.wanted[line], batch.bounds[line] = begin(task, int64(rows[line]), short, line), UNBOUNDED
-        batch.from_middle[line] = math.sqrt(squared_distance(batch.queries, line, batch.queries, middle, 1.0))
-    for block in range(count):
-        batch.block_gaps[block] = math.sqrt(
-            squared_distance(blocks.centers, block, batch.queries, middle, 1.0)
+        scratch.wanted[line], scratch.bounds[line] = begin(task, int64(rows[line]), short, line), UNBOUNDED
+        scratch.from_middle[line] = math.sqrt(
+            squared_distance(scratch.queries, line, scratch.queries, middle, 1.0)
         )
-        batch.block_order[block] = block
-    sort_pairs(batch.block_gaps, batch.block_order, count)
+    for block in range(count):
+        scratch.block_gaps[block] = math.sqrt(
+            squared_distance(blocks.centers, block, scratch.queries, middle, 1.0)
+        )
+        scratch.block_order[block] = block
+    sort_pairs(scratch.block_gaps, scratch.block_order, count)
 
     products = used = int64(0)
     for step in range(count + 1):
         turn = step - 1 if step else 0
-        block = int64(batch.block_order[turn])
-        slots = _pack(blocks, block, batch.block_gaps[turn], batch)
+        block = int64(scratch.block_order[turn])
+        slots = _pack(blocks, block, scratch.block_gaps[turn], scratch)
         if step:
-            _visit(blocks, block, slots, batch, short)
+            _visit(blocks, block, slots, scratch, short)
         else:
-            _first_bounds(blocks, block, slots, batch, short)
+            _first_bounds(blocks, block, slots, scratch, short)
         products += slots * (blocks.first_panel[block + 1] - blocks.first_panel[block])
     for line in range(len(rows)):
         row = int64(rows[line])
