@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 from qlof_core.circuits.cost import bits_for
 from qlof_core.circuits.shallow import bound_circuit, template, template_values
 from qlof_core.devices.aer import AerRunner
-from qlof_core.devices.base import Batch
+from qlof_core.devices.base import CircuitBatch
 from qlof_core.model.backend import StageRun
 from qlof_core.settings import Settings
 
@@ -27,7 +27,9 @@ LINES_IN_BATCHES, LINES_ALONE = 2048, 20
 
 def in_batches(entries):
     width = bits_for(entries.shape[1])
-    batches = [Batch(template(width, power), SHOTS, template_values(entries, power)) for power in POWERS]
+    batches = [
+        CircuitBatch(template(width, power), SHOTS, template_values(entries, power)) for power in POWERS
+    ]
     results = AerRunner("aer", Settings()).run(batches, StageRun())
     return [[counts.get(1, 0) for counts in batch] for batch in results]
 

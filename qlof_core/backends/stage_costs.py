@@ -17,10 +17,12 @@ class StageCost:
 
 
 def total_quote(costs: dict[Stage, StageCost]) -> Quote:
+    """The cost of all the stages."""
     return sum((cost.quote for cost in costs.values()), Quote())
 
 
 def cost_table(backend: str, costs: dict[Stage, StageCost], notes: list[str]) -> dict[str, Any]:
+    """A line of JSON values for each stage, their total, and notes to show below them."""
     total = StageCost(
         max((cost.qubits for cost in costs.values()), default=0),
         max((cost.two_qubit_gates for cost in costs.values()), default=0),

@@ -9,10 +9,12 @@ from qlof_core.store.formats import json_object
 
 
 def needs_extra(extra: str) -> str:
+    """The command that installs a vendor's extra; empty when it is installed."""
     return "" if is_installed(extra) else f"python run.py --extra {extra} install"
 
 
 def needs_ibm_account() -> str:
+    """Where IBM credentials go; empty when there are some."""
     saved = {}
     with suppress(OSError, RuntimeError):
         saved = json_object((Path.home() / ".qiskit" / "qiskit-ibm.json").read_bytes())
@@ -20,6 +22,7 @@ def needs_ibm_account() -> str:
 
 
 def needs_aws_account() -> str:
+    """Where AWS credentials go; empty when there are some."""
     import botocore.session
     from botocore.exceptions import BotoCoreError
 

@@ -10,7 +10,15 @@ from qiskit_aer import AerSimulator
 
 from qlof_core.base.errors import QlofError
 from qlof_core.base.machine import memory_bytes
-from qlof_core.devices.base import BYTES_PER_AMPLITUDE, Batch, Counts, Limits, Runner, Tick, derive_seed
+from qlof_core.devices.base import (
+    BYTES_PER_AMPLITUDE,
+    CircuitBatch,
+    Counts,
+    Limits,
+    Runner,
+    Tick,
+    derive_seed,
+)
 from qlof_core.model.backend import StageRun
 
 # Circuits per call. It is fixed because each call has a seed of its own.
@@ -34,7 +42,7 @@ class AerRunner(Runner):
     def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
         return transpile(circuit, basis_gates=_GATES, optimization_level=1, seed_transpiler=0)
 
-    def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
+    def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
         ready = (batch if _is_native_template(batch) else self._lowered(batch, run) for batch in batches)
         return [simulate(self._simulator, batch, run.threads, tick) for batch in ready]
 
@@ -43,7 +51,7 @@ class AerRunner(Runner):
         return AerSimulator()
 
 
-def _is_native_template(batch: Batch) -> bool:
+def _is_native_template(batch: CircuitBatch) -> bool:
     """A state vector takes a multi-controlled X in one step, so breaking that up would only cost time."""
     if batch.values is None or batch.method != "statevector":
         return False
@@ -51,8 +59,9 @@ def _is_native_template(batch: Batch) -> bool:
 
 
 def simulate(
-    simulator: AerSimulator, batch: Batch, threads: int, tick: Tick, method: str | None = None
+    simulator: AerSimulator, batch: CircuitBatch, threads: int, tick: Tick, method: str | None = None
 ) -> list[Counts]:
+    """The counts of each circuit of a batch, whose gates the simulator must have."""
     counts: list[Counts] = []
     for start in range(0, len(batch), _CHUNK):
         options: dict[str, Any] = {}

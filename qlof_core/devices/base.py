@@ -25,7 +25,7 @@ Tick = Callable[[int], None]
 
 
 @dataclass(frozen=True)
-class Batch:
+class CircuitBatch:
     """One circuit, run `shots` times for each line of parameter values."""
 
     circuit: "QuantumCircuit"
@@ -41,6 +41,9 @@ class Batch:
 
     def __len__(self) -> int:
         return 1 if self.values is None else len(self.values)
+
+
+Batch = CircuitBatch
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ class Runner(ABC):
 
     # Whether circuits go to a vendor's service, which needs a budget and a journal.
     paid = False
-    # Whether `Batch.seed` fixes the outcomes.
+    # Whether `CircuitBatch.seed` fixes the outcomes.
     seeded = False
     # The most small circuits that one scan may ask for: beyond it a scan would take hours.
     most_circuits = 100_000
@@ -143,7 +146,7 @@ class Runner(ABC):
         """Raise InputError unless a whole scan of this cost may start: budget, store, device status."""
 
     def run(
-        self, batches: Sequence[Batch], run: StageRun, tick: Tick = lambda circuits: None
+        self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick = lambda circuits: None
     ) -> list[list[Counts]]:
         """Each batch's counts, circuit by circuit. Adds the circuits and shots to `run.usage`.
 
@@ -154,16 +157,16 @@ class Runner(ABC):
         run.usage.shots += sum(len(batch) * batch.shots for batch in batches)
         return results
 
-    def _lowered(self, batch: Batch, run: StageRun) -> Batch:
-        return (
-            batch if batch.lowered else replace(batch, circuit=self.lower(batch.circuit, run), lowered=True)
-        )
+    def _lowered(self, batch: CircuitBatch, run: StageRun) -> CircuitBatch:
+        if batch.lowered:
+            return batch
+        return replace(batch, circuit=self.lower(batch.circuit, run), lowered=True)
 
     @abstractmethod
     def _transpile(self, circuit: "QuantumCircuit", run: StageRun) -> "QuantumCircuit": ...
 
     @abstractmethod
-    def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
+    def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
         """A circuit's counts add up to its shots, except that a device may lose some, with a warning."""
 
 

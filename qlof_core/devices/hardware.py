@@ -12,6 +12,7 @@ _SMALL_CIRCUIT = 5_000
 
 
 def limits_of(target: Target) -> Limits:
+    """The device's qubits, and the medians of its published error rates."""
     errors: dict[str, list[float]] = {"one": [], "two": [], "measure": []}
     for name in set(target.operation_names) - {"rz", "reset", "delay", "id"}:
         for qubits, properties in target[name].items():

@@ -59,11 +59,11 @@ def _cancel(job: Job, journal: Journal, service: Service) -> str:
 
     if job.vendor_id is None:
         request = journal.request(job)
-        found = service.patiently(lambda: service.find(job.intent, request), quietly, TRIES_TO_CONNECT)
+        found = service.with_retries(lambda: service.find(job.intent, request), quietly, TRIES_TO_CONNECT)
         if found is None:
             return f"has not reached {service.vendor}, so there is nothing to cancel"
         journal.note_sent(job, found)
-    service.patiently(lambda: service.cancel(str(job.vendor_id)), quietly, TRIES_TO_CONNECT)
+    service.with_retries(lambda: service.cancel(str(job.vendor_id)), quietly, TRIES_TO_CONNECT)
     collect(job, journal, service, quietly)
     if job.outcome is None:
         return f"is being cancelled by {service.vendor}"

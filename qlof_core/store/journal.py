@@ -24,7 +24,8 @@ from qlof_core.base.errors import QlofError
 from qlof_core.model.files import Files
 from qlof_core.store.formats import FORMAT_VERSION, digest_of, json_object, refuse_newer
 
-Request = dict[str, Any]
+# A job's circuits and angles as JSON values, in the form that its vendor's service sends.
+Payload = dict[str, Any]
 _INTENT = re.compile(r"jobs/([0-9a-f]+)/intent\.json")
 _CLAIM = re.compile(r".*/claim-(\d+)\.json")
 
@@ -34,6 +35,8 @@ class DamagedJournalError(QlofError):
 
 
 class Intent(BaseModel):
+    """A job as it is booked, before it is sent."""
+
     name: str
     backend: str
     scan: str
@@ -51,6 +54,8 @@ class Intent(BaseModel):
 
 
 class Outcome(BaseModel):
+    """How a job ended."""
+
     # A refused job was never taken on, and cost nothing.
     state: Literal["done", "failed", "cancelled", "refused"]
     reason: str = ""
@@ -60,6 +65,8 @@ class Outcome(BaseModel):
 
 @dataclass
 class Job:
+    """All that the journal knows of one device job."""
+
     intent: Intent
     vendor_id: str | None = None
     outcome: Outcome | None = None
@@ -98,12 +105,12 @@ class Journal:
     def choice(self, key: str) -> Any:
         return self._read(f"jobs/choices/{key}.json")
 
-    def intend(self, intent: Intent, request: Request) -> Job:
+    def intend(self, intent: Intent, request: Payload) -> Job:
         self._keep_first(f"jobs/{intent.name}/request.json", request)
         self.files.write(f"jobs/scans/{intent.scan}/{intent.name}.json", _encode(intent.name))
         return self._job(self._keep_first(f"jobs/{intent.name}/intent.json", intent.model_dump()))
 
-    def request(self, job: Job) -> Request:
+    def request(self, job: Job) -> Payload:
         name = f"jobs/{job.name}/request.json"
         if (request := self._read(name)) is None:
             raise self._damaged(name)

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
-from qlof_core.devices.base import Batch
+from qlof_core.devices.base import CircuitBatch
 from qlof_core.devices.registry import make_runner
 from qlof_core.model.backend import StageRun
 from qlof_core.settings import Settings
@@ -44,9 +44,9 @@ def start_scan(workdir, vendor):
     return subprocess.Popen(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
-def assert_scores_are_right(workdir):
+def assert_scores_are_right(workdir, tolerance=0.06):
     truth = lof_by_definition(SMALL, 2)
-    np.testing.assert_allclose(workdir.column(), truth, rtol=0.06)
+    np.testing.assert_allclose(workdir.column(), truth, rtol=tolerance)
     assert np.all((workdir.column("lof_low") <= truth) & (truth <= workdir.column("lof_high")))
 
 
@@ -59,7 +59,7 @@ def flips(ones, shots=100):
     circuit = QuantumCircuit(1, 1)
     circuit.ry(Parameter("angle"), 0)
     circuit.measure(0, 0)
-    return Batch(circuit, shots, np.pi * np.array(ones, dtype=float)[:, None])
+    return CircuitBatch(circuit, shots, np.pi * np.array(ones, dtype=float)[:, None])
 
 
 def run_round(workdir, backend, *batches, attempt="one", store=None, credentials=None, **settings):

@@ -30,7 +30,7 @@ def test_circuits_go_once_each_into_the_fewest_jobs(seed):
     rng = np.random.default_rng(seed)
     loads = [Load(None, int(rng.integers(1, 30)), int(rng.choice([1, 5, 6, 30]))) for _ in range(6)]
     shots = np.repeat([load.shots for load in loads], [load.circuits for load in loads])
-    jobs = SevenCircuitsOrThirtyShots("made-up").pack(loads)
+    jobs = SevenCircuitsOrThirtyShots("made-up").split(loads)
     assert sorted(place for job in jobs for place in job) == list(range(len(shots)))
     assert all(len(job) <= 7 and shots[job].sum() <= 30 and len(set(shots[job])) == 1 for job in jobs)
     assert len(jobs) == sum(math.ceil(np.sum(shots == each) / min(7, 30 // each)) for each in set(shots))

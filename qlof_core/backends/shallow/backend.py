@@ -6,9 +6,10 @@ import numpy as np
 
 from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
-from qlof_core.backends.shallow.plan import allowance, check_reach, check_width, is_device, plan
+from qlof_core.backends.shallow.plan import SMALLER_K, allowance, check_reach, check_width, is_device, plan
 from qlof_core.backends.shallow.search import PairSearch
 from qlof_core.backends.stage_costs import cost_table, total_quote
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Mask, row_of_entry
 from qlof_core.devices.registry import make_runner
 from qlof_core.model.backend import (
@@ -30,6 +31,8 @@ _HARMLESS_ERROR = 0.05
 
 
 class ShallowBackend(Backend):
+    """The three stages on any runner, with circuits that today's devices can bear."""
+
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings)
         self.runner = make_runner(name, settings)
@@ -67,6 +70,7 @@ class ShallowBackend(Backend):
         return cost_table(self.name, plan(self.meter, workloads, run), notes)
 
     def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
+        """Step 1 for all queries at once: each pair's distance is the length of its column differences."""
         run.usage.classical("the column ranges set the scale of the first measurement of each pair")
         run.usage.classical("pairs of rows with the same column differences share their circuits")
         run.usage.classical("measured bounds pick the pairs for a closer look, and set its scale")
@@ -78,12 +82,13 @@ class ShallowBackend(Backend):
             run.usage.warn(
                 f"For {unresolved:,} of {len(radii.low):,} distinct rows the distances to the neighbors "
                 f"are below the resolution of the circuits on {self.name}, so their scores are unreliable. "
-                "Give more --shots, or --scale if one column is much wider than the others."
+                + advice("Give more {shots}, or {scale} if one column is much wider than the others.")
             )
         self._warn_of_noise(radii, "distances", run)
         return found
 
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
+        """Step 2: each row's mean reachability distance, as the squared length of a vector of roots."""
         run.usage.classical("a reachability distance is the larger of two stored distances")
         table = problem.neighborhoods
         entries = table.entries(problem.weights)
@@ -94,6 +99,7 @@ class ShallowBackend(Backend):
         return _for_all_rows(means, problem.wanted)
 
     def mean_ratio(self, problem: RatioProblem, run: StageRun) -> Means:
+        """Step 3: each row's mean density ratio, measured like the means of step 2."""
         run.usage.classical("a density ratio is the quotient of two stored densities")
         run.usage.classical("rows are flagged by comparing their measured scores")
         entries = problem.neighborhoods.entries(problem.weights)
@@ -118,9 +124,7 @@ class ShallowBackend(Backend):
         lengths, row = np.diff(entries.offsets), row_of_entry(entries.offsets)
         # Never narrower than planned: a narrower circuit bears more powers, which the quote left out.
         size = max(int(lengths[wanted].max()), min(self.settings.k, len(problem.weights)))
-        check_width(
-            self.meter, size, f"a neighborhood of {size:,} rows, ties included", "give a smaller -k", run
-        )
+        check_width(self.meter, size, f"a neighborhood of {size:,} rows, ties included", SMALLER_K, run)
         used = wanted[row]
         place = (np.cumsum(wanted)[row] - 1)[used], (np.arange(len(row)) - entries.offsets[row])[used]
         weights, terms = np.zeros((2, np.count_nonzero(wanted), size))
@@ -150,7 +154,7 @@ class ShallowBackend(Backend):
             run.usage.warn(
                 f"The {what} measured on {self.name} are mostly noise: a typical one is uncertain by "
                 f"{error:.0%}, and rows differ by {spread:.0%}. Trust only differences beyond lof_low and "
-                "lof_high. Give more --shots, fewer columns, a smaller -k or a quieter device."
+                + advice("lof_high. Give more {shots}, fewer columns, a smaller {k} or a quieter device.")
             )
 
 

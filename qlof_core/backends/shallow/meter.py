@@ -8,10 +8,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlof_core.backends.shallow.fit import Bounded, Response, fit_amplitudes, fit_response
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Mask
 from qlof_core.circuits.cost import bits_for
 from qlof_core.circuits.shallow import template, template_values
-from qlof_core.devices.base import Batch, Counts, Load, Runner, derive_seed
+from qlof_core.devices.base import CircuitBatch, Counts, Load, Runner, derive_seed
 from qlof_core.model.backend import StageRun
 
 _POWERS = (1, 2, 4, 8, 16)
@@ -32,15 +33,19 @@ class Vectors:
 
 
 class Meter:
+    """Turns vectors into circuits for one runner, and their counts into lengths with bounds."""
+
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
         self._templates: dict[tuple[int, int], QuantumCircuit] = {}
 
     def shots(self, run: StageRun) -> int:
+        """The shots for each vector at each Grover power."""
         default = _NOISY_SHOTS if self.runner.limits(run).noisy else _NOISELESS_SHOTS
         return self.runner.settings.shots or default
 
     def survival(self, width: int, power: int, run: StageRun) -> float:
+        """The chance that a shot meets no gate error, with `width` index qubits."""
         return self.runner.limits(run).survival(self.runner.lower(self._template(width, power), run))
 
     def loads(self, entries: int, lines: int, run: StageRun, survey: bool = False) -> list[Load]:
@@ -73,7 +78,7 @@ class Meter:
             for power in powers:
                 seed = derive_seed(self.runner.settings.seed, *group.seed, power)
                 batches.append(
-                    Batch(self._template(width, power), shots, amplified if power else plain, seed)
+                    CircuitBatch(self._template(width, power), shots, amplified if power else plain, seed)
                 )
 
         total, done = sum(map(len, batches)), 0
@@ -101,8 +106,10 @@ class Meter:
         if not self._corrects(run):
             if self.runner.limits(run).noisy:
                 run.usage.warn(
-                    "With --uncorrected the scores are biased by the device's noise, "
-                    "and lof_low and lof_high do not allow for it."
+                    advice(
+                        "With {uncorrected} the scores are biased by the device's noise, ", uncorrected=True
+                    )
+                    + "and lof_low and lof_high do not allow for it."
                 )
             return fit_amplitudes([Response(power) for power in powers], ones, shots)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from qlof_core.backends.shallow.meter import Meter
 from qlof_core.backends.shallow.search import Allowance
 from qlof_core.backends.stage_costs import StageCost
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.circuits.cost import bits_for
 from qlof_core.devices.base import LEAST_SURVIVAL, Quote
@@ -21,7 +22,8 @@ _MOST_ENTRIES = 1024
 _SMALL_ENTRIES = 32
 _SMALL_SHOTS = 1024
 _CIRCUITS_PER_VECTOR = 4
-_ELSEWHERE = "Use --backend emulator or exact"
+_ELSEWHERE = advice("Use {backend=emulator} or exact, or ")
+SMALLER_K = advice("give a smaller {k}.")
 
 
 def is_device(meter: Meter, run: StageRun) -> bool:
@@ -30,28 +32,30 @@ def is_device(meter: Meter, run: StageRun) -> bool:
 
 
 def allowance(meter: Meter, queries: int, k: int, run: StageRun) -> Allowance:
+    """The closer looks that a search may take. On a device they are capped, so that the quote holds."""
     if is_device(meter, run):
         return Allowance(_DEVICE_LOOKS, _PAIRS_PER_NEIGHBOR * k * queries)
     return Allowance(_SIMULATOR_LOOKS, None)
 
 
 def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
+    """Refuse work whose circuits are too wide, too noisy or too many for the runner."""
     runner, circuits = meter.runner, 0.0
     for stage, work, entries, lines in _vectors(workloads):
         if stage == "neighborhood":
-            check_width(meter, entries, f"{entries:,} columns", "choose fewer with --columns", run)
+            check_width(meter, entries, f"{entries:,} columns", advice("choose fewer with {columns}."), run)
         else:
-            check_width(meter, entries, f"k={work.k:,}", "give a smaller -k", run)
+            check_width(meter, entries, f"k={work.k:,}", SMALLER_K, run)
         circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2 ** bits_for(entries) / _SMALL_ENTRIES)
     many_shots = not runner.paid and meter.shots(run) > _SMALL_SHOTS
     if many_shots:
         circuits *= meter.shots(run) / _SMALL_SHOTS
     if circuits > runner.most_circuits:
-        fewer = "give fewer --shots" if many_shots else "scan fewer rows"
+        fewer = advice("give fewer {shots}.") if many_shots else "scan fewer rows."
         rows = max(work.rows + (work.new_rows or 0) for work in workloads)
         raise InputError(
             f"{rows:,} distinct rows would take the work of about {circuits:,.0f} shallow circuits, and the "
-            f"limit on {runner.name} is {runner.most_circuits:,}. {_ELSEWHERE}, or {fewer}."
+            f"limit on {runner.name} is {runner.most_circuits:,}. " + _ELSEWHERE + fewer
         )
 
 
@@ -61,21 +65,24 @@ def check_width(meter: Meter, entries: int, cause: str, fix: str, run: StageRun)
     if entries > _MOST_ENTRIES:
         raise InputError(
             f"A shallow circuit holds at most {_MOST_ENTRIES:,} numbers, too few for {cause}. "
-            f"{_ELSEWHERE}, or {fix}."
+            + _ELSEWHERE
+            + fix
         )
     if width + 1 > limits.qubits:
         raise InputError(
             f"The circuits for {cause} need {width + 1} qubits, and {name} has {limits.qubits}. "
-            f"Use a larger device, or {fix}."
+            "Use a larger device, or " + fix
         )
     if limits.noisy and (survival := meter.survival(width, 0, run)) < LEAST_SURVIVAL:
         raise InputError(
             f"With {cause}, only {survival:.1%} of the shots on {name} would be free of gate errors, "
-            f"so the result would be noise. Use a quieter device or --backend aer, or {fix}."
+            + advice("so the result would be noise. Use a quieter device or {backend=aer}, or ")
+            + fix
         )
 
 
 def plan(meter: Meter, workloads: list[Workload], run: StageRun) -> dict[Stage, StageCost]:
+    """Each stage's cost, summed over the workloads."""
     costs: dict[Stage, StageCost] = {}
     for stage, work, entries, lines in _vectors(workloads):
         rounds = [meter.loads(entries, lines, run, survey=stage == "neighborhood")]

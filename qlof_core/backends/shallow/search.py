@@ -14,6 +14,7 @@ import numpy as np
 
 from qlof_core.backends.shallow.fit import Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, Mask, offsets_of
 from qlof_core.base.errors import InputError
 from qlof_core.model.backend import NeighborLists, SearchProblem, StageRun
@@ -48,7 +49,8 @@ class PairSearch:
         known, queries = problem.reference.values, problem.queries.values
         if max(np.abs(known).max(), np.abs(queries).max()) > _LARGEST_VALUE:
             raise InputError(
-                f"Values beyond {_LARGEST_VALUE:.0e} make distances overflow. Give --scale minmax."
+                f"Values beyond {_LARGEST_VALUE:.0e} make distances overflow. "
+                + advice("Give {scale=minmax}.")
             )
         self.pairs = np.arange(len(known)) != problem.twin[:, None]
         query, other = np.nonzero(self.pairs)
@@ -64,6 +66,7 @@ class PairSearch:
         self.scale = np.zeros(len(first))
 
     def measure(self, allowance: Allowance) -> NeighborLists:
+        """Survey, look closer, and list each query's neighbors and candidates."""
         measured, surveyed_only = self.measured, np.ones(len(self.scale), dtype=bool)
         self._look(surveyed_only, self.widest, 0)
         for look in range(1, allowance.looks + 1):

@@ -8,15 +8,16 @@ from typing import Any
 from braket.ir.openqasm import Program, ProgramSet
 from qiskit import QuantumCircuit
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
-from qlof_core.devices.base import Batch, Limits
+from qlof_core.devices.base import CircuitBatch, Limits
 from qlof_core.devices.braket.hardware import Hardware
 from qlof_core.devices.braket.service import BraketService
 from qlof_core.devices.braket.tariff import BraketTariff
 from qlof_core.devices.remote.runner import RemoteRunner
 from qlof_core.devices.remote.service import TRIES_TO_CONNECT
 from qlof_core.model.backend import StageRun
-from qlof_core.store.journal import Request
+from qlof_core.store.journal import Payload
 
 _ARN = re.compile(r"arn:[\w-]+:braket:[a-z0-9-]*:\d*:device/\S+")
 
@@ -42,7 +43,7 @@ class BraketRunner(RemoteRunner):
     def tariff(self, run: StageRun) -> BraketTariff:
         return BraketTariff(self.name, self._hardware(run).capabilities)
 
-    def request(self, batches: Sequence[Batch], run: StageRun) -> Request:
+    def request(self, batches: Sequence[CircuitBatch], run: StageRun) -> Payload:
         hardware = self._hardware(run)
         programs = [hardware.program(batch.circuit) for batch in batches]
         inputs = [program.inputs(batch.values) for program, batch in zip(programs, batches, strict=True)]
@@ -88,10 +89,10 @@ class BraketRunner(RemoteRunner):
         if not _ARN.fullmatch(self._arn):
             raise InputError(
                 f"'{self._arn}' is not the ARN of a Braket device. Give one such as "
-                "--backend braket:arn:aws:braket:eu-north-1::device/qpu/iqm/Garnet."
+                + advice("{backend=braket:arn:aws:braket:eu-north-1::device/qpu/iqm/Garnet}.")
             )
         service = self.service(run)
-        return service.patiently(lambda: service.device(self._arn), run.announce, TRIES_TO_CONNECT)
+        return service.with_retries(lambda: service.device(self._arn), run.announce, TRIES_TO_CONNECT)
 
     @property
     def _arn(self) -> str:

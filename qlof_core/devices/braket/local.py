@@ -8,7 +8,7 @@ from braket.default_simulator import StateVectorSimulator
 from braket.ir.openqasm import Program
 from qiskit import QuantumCircuit
 
-from qlof_core.devices.base import Batch, Counts, Limits, Runner, Tick
+from qlof_core.devices.base import CircuitBatch, Counts, Limits, Runner, Tick
 from qlof_core.devices.braket.hardware import Hardware
 from qlof_core.devices.braket.program import read_counts
 from qlof_core.model.backend import StageRun
@@ -24,10 +24,10 @@ class BraketLocalRunner(Runner):
     def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
         return self._hardware.lower(circuit)
 
-    def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
+    def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
         return [self._simulate(self._lowered(batch, run), tick) for batch in batches]
 
-    def _simulate(self, batch: Batch, tick: Tick) -> list[Counts]:
+    def _simulate(self, batch: CircuitBatch, tick: Tick) -> list[Counts]:
         program, counts = self._hardware.program(batch.circuit), []
         inputs = program.inputs(batch.values)
         for line in range(len(batch)):

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
 from qiskit_braket_provider import to_braket
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.devices.base import Counts
@@ -48,7 +49,7 @@ def write_program(lowered: QuantumCircuit, physical_labels: Sequence[int] | None
         if gate.name == "reset" or gate.is_control_flow() or not readout.keys().isdisjoint(gate.qubits):
             raise InputError(
                 "This circuit resets a qubit or uses it after measuring it, which Braket's programs cannot. "
-                "Use --circuits shallow, or --backend aer."
+                + advice("Use {circuits=shallow}, or {backend=aer}.")
             )
         if gate.name == "measure":
             qubit, bit = (lowered.find_bit(wire).index for wire in (*gate.qubits, *gate.clbits))

@@ -14,6 +14,7 @@ from botocore import exceptions
 from botocore.config import Config
 from braket.aws import AwsSession
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.devices.base import Counts
 from qlof_core.devices.braket.program import read_counts
@@ -25,11 +26,11 @@ from qlof_core.devices.remote.service import (
     ThrottledError,
     quote_safely,
 )
-from qlof_core.store.journal import Intent, Outcome, Request
+from qlof_core.store.journal import Intent, Outcome, Payload
 
 _KEY_FIELDS = ("aws_access_key_id", "aws_secret_access_key", "aws_session_token")
-_WHERE_CREDENTIALS_GO = (
-    "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give --credentials-block."
+_WHERE_CREDENTIALS_GO = advice(
+    "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give {credentials_block}."
 )
 _USUAL_REGION = "us-east-1"
 _THROTTLED = {"ThrottlingException", "Throttling", "TooManyRequestsException", "SlowDown"}
@@ -50,8 +51,8 @@ class BraketService(Service):
     def __init__(self, credentials: Mapping[str, str] | None) -> None:
         if credentials is not None and not set(_KEY_FIELDS[:2]) <= set(credentials):
             raise InputError(
-                "The block in --credentials-block must hold JSON such as "
-                '{"aws_access_key_id": ..., "aws_secret_access_key": ...}.'
+                advice("The block in {credentials_block} must hold JSON such as ")
+                + '{"aws_access_key_id": ..., "aws_secret_access_key": ...}.'
             )
         self._account = {
             name: value
@@ -78,10 +79,10 @@ class BraketService(Service):
             ) from None
         except RefusedError as refusal:
             raise InputError(
-                f"{refusal} Check the ARN and the credentials. {_WHERE_CREDENTIALS_GO}"
+                f"{refusal} Check the ARN and the credentials. " + _WHERE_CREDENTIALS_GO
             ) from None
 
-    def send(self, intent: Intent, request: Request) -> str:
+    def send(self, intent: Intent, request: Payload) -> str:
         with self._faults("the task"):
             session = self._session(request["region"])
             folder = os.environ.get("AMZN_BRAKET_TASK_RESULTS_S3_URI")
@@ -95,7 +96,7 @@ class BraketService(Service):
                 outputS3KeyPrefix=posixpath.join(prefix, f"qlof-{intent.token}"),
             )
 
-    def find(self, intent: Intent, request: Request) -> str | None:
+    def find(self, intent: Intent, request: Payload) -> str | None:
         """Amazon does not say how long it honors a client token, so the task is looked up by its folder."""
         earliest = datetime.fromisoformat(intent.created) - _CLOCK_ERROR
         filters = [
@@ -113,7 +114,7 @@ class BraketService(Service):
             # An account that may not search still has the client token.
             return None
 
-    def poll(self, vendor_id: str, request: Request) -> Outcome | str:
+    def poll(self, vendor_id: str, request: Payload) -> Outcome | str:
         with self._faults(f"to report on the task {vendor_id}"):
             session = self._session(self.region_of(vendor_id))
             task = session.braket_client.get_quantum_task(quantumTaskArn=vendor_id)
@@ -142,7 +143,7 @@ class BraketService(Service):
         if region not in self._sessions:
             session = boto3.Session(**self._account | {"region_name": region})
             if (keys := session.get_credentials()) is None:
-                raise InputError(f"No AWS credentials were found. {_WHERE_CREDENTIALS_GO}")
+                raise InputError("No AWS credentials were found. " + _WHERE_CREDENTIALS_GO)
             self._secrets += keys.get_frozen_credentials()[:3]
             self._sessions[region] = AwsSession(session, config=_ONE_ATTEMPT)
         return self._sessions[region]
@@ -174,13 +175,13 @@ class BraketService(Service):
             raise
         except (exceptions.BotoCoreError, ValueError) as error:
             reason = quote_safely(error, self._secrets)
-            raise InputError(f"The AWS settings cannot be used: {reason}. {_WHERE_CREDENTIALS_GO}") from None
+            raise InputError(f"The AWS settings cannot be used: {reason}. " + _WHERE_CREDENTIALS_GO) from None
 
 
 class _Results:
     """A task's files in S3. The SDK's own reader would fetch a program set's with the default credentials."""
 
-    def __init__(self, session: AwsSession, task: dict[str, Any], request: Request) -> None:
+    def __init__(self, session: AwsSession, task: dict[str, Any], request: Payload) -> None:
         self._s3, self._request = session.s3_client, request
         self._bucket, self._folder = task["outputS3Bucket"], task["outputS3Directory"]
 

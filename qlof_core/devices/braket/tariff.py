@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.devices.base import Load, Quote
 from qlof_core.devices.braket.hardware import PROGRAM_SET
@@ -28,7 +29,7 @@ class BraketTariff(Tariff):
         if not fewest <= load.shots <= most:
             raise InputError(
                 f"{self.backend} takes {fewest:,} to {most:,} shots of a circuit, not {load.shots:,}. "
-                "Give --shots in that range."
+                + advice("Give {shots} in that range.")
             )
         # A template's text goes once into a task, and is counted for each circuit to be safe.
         size = _BYTES_PER_GATE * load.lowered.size() + _BYTES_PER_INPUT * load.lowered.num_parameters

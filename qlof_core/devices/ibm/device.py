@@ -7,14 +7,14 @@ from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qlof_core.base.errors import InputError, QlofError
-from qlof_core.devices.base import Batch, Limits
+from qlof_core.devices.base import CircuitBatch, Limits
 from qlof_core.devices.hardware import limits_of, lower_to
 from qlof_core.devices.ibm.service import IbmService, write_request
 from qlof_core.devices.ibm.tariff import IbmTariff
 from qlof_core.devices.remote.runner import RemoteRunner
 from qlof_core.devices.remote.service import TRIES_TO_CONNECT
 from qlof_core.model.backend import StageRun
-from qlof_core.store.journal import Request
+from qlof_core.store.journal import Payload
 
 
 class IbmRunner(RemoteRunner):
@@ -34,7 +34,7 @@ class IbmRunner(RemoteRunner):
 
     def check_online(self, run: StageRun) -> None:
         service = self.service(run)
-        status = service.patiently(lambda: service.device_status(self._device_name), run.announce)
+        status = service.with_retries(lambda: service.device_status(self._device_name), run.announce)
         if not status.operational:
             raise InputError(
                 f"{self.name} is offline ({status.status_msg or 'no reason given'}), so no new job was sent. "
@@ -44,7 +44,7 @@ class IbmRunner(RemoteRunner):
     def tariff(self, run: StageRun) -> IbmTariff:
         return IbmTariff(self.name, self._device(run))
 
-    def request(self, batches: Sequence[Batch], run: StageRun) -> Request:
+    def request(self, batches: Sequence[CircuitBatch], run: StageRun) -> Payload:
         device = self._device(run)
         try:
             for batch in batches:
@@ -61,7 +61,7 @@ class IbmRunner(RemoteRunner):
 
     def _device(self, run: StageRun) -> IBMBackend:
         service = self.service(run)
-        return service.patiently(lambda: service.device(self._device_name), run.announce, TRIES_TO_CONNECT)
+        return service.with_retries(lambda: service.device(self._device_name), run.announce, TRIES_TO_CONNECT)
 
     @property
     def _device_name(self) -> str:

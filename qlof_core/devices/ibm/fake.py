@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from qlof_core.base.errors import InputError
 from qlof_core.devices.aer import simulate
-from qlof_core.devices.base import Batch, Counts, Limits, Load, Quote, Runner, Tick
+from qlof_core.devices.base import CircuitBatch, Counts, Limits, Load, Quote, Runner, Tick
 from qlof_core.devices.hardware import limits_of, lower_to
 from qlof_core.devices.ibm.tariff import IbmTariff
 from qlof_core.model.backend import StageRun
@@ -40,10 +40,10 @@ class FakeIbmRunner(Runner):
     def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
         return lower_to(self._snapshot.target, circuit)
 
-    def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
+    def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
         return [self._simulate(self._lowered(batch, run), run.threads, tick) for batch in batches]
 
-    def _simulate(self, batch: Batch, threads: int, tick: Tick) -> list[Counts]:
+    def _simulate(self, batch: CircuitBatch, threads: int, tick: Tick) -> list[Counts]:
         circuit, qubits = _without_idle_qubits(batch.circuit)
         simulator = AerSimulator(noise_model=NoiseModel.from_backend(_Excerpt(self._snapshot.target, qubits)))
         method = "density_matrix" if len(qubits) <= _DENSITY_MATRIX_QUBITS else batch.method

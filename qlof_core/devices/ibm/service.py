@@ -19,8 +19,9 @@ from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeJobV2, S
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError, RuntimeJobNotFound
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
-from qlof_core.devices.base import Batch, Counts
+from qlof_core.devices.base import CircuitBatch, Counts
 from qlof_core.devices.remote.service import (
     GoneError,
     PassingError,
@@ -29,17 +30,18 @@ from qlof_core.devices.remote.service import (
     ThrottledError,
     quote_safely,
 )
-from qlof_core.store.journal import Intent, Outcome, Request
+from qlof_core.store.journal import Intent, Outcome, Payload
 
 _ACCOUNT_FIELDS = ("token", "instance", "channel", "url")
-_WHERE_CREDENTIALS_GO = (
+_WHERE_CREDENTIALS_GO = advice(
     "Set QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE, save an account with QiskitRuntimeService.save_account, "
-    "or give --credentials-block."
+    "or give {credentials_block}."
 )
 _READ_SECONDS = 300
 
 
-def write_request(device: str, batches: Sequence[Batch]) -> Request:
+def write_request(device: str, batches: Sequence[CircuitBatch]) -> Payload:
+    """One job of lowered batches with equal shots, as JSON values for the journal."""
     circuits = io.BytesIO()
     qpy.dump([batch.circuit for batch in batches], circuits)
     return {
@@ -56,8 +58,8 @@ class IbmService(Service):
     def __init__(self, credentials: Mapping[str, str] | None) -> None:
         if credentials is not None and "token" not in credentials:
             raise InputError(
-                "The block in --credentials-block must hold an IBM API key, "
-                'or JSON such as {"token": ..., "instance": ...}.'
+                advice("The block in {credentials_block} must hold an IBM API key, ")
+                + 'or JSON such as {"token": ..., "instance": ...}.'
             )
         self._account = {
             name: value for name, value in (credentials or {}).items() if name in _ACCOUNT_FIELDS
@@ -83,21 +85,21 @@ class IbmService(Service):
         with self._faults("to give the device's status"):
             return device.status()
 
-    def send(self, intent: Intent, request: Request) -> str:
+    def send(self, intent: Intent, request: Payload) -> str:
         device = self.device(request["device"])
         pubs = list(zip(_circuits(request), request["values"], strict=True))
         with self._faults("the job"):
             sampler = Sampler(mode=device, options={"environment": {"job_tags": ["qlof", _tag(intent)]}})
             return sampler.run(pubs, shots=request["shots"]).job_id()
 
-    def find(self, intent: Intent, request: Request) -> str | None:
+    def find(self, intent: Intent, request: Payload) -> str | None:
         # An account may have several instances, and the client searches only the one last used.
         instance = self.device(request["device"])._instance
         with self._faults("to list jobs"):
             jobs = self._runtime.jobs(job_tags=[_tag(intent)], instance=instance, descending=False)
         return next((job.job_id() for job in jobs if _tag(intent) in (job.tags or ())), None)
 
-    def poll(self, vendor_id: str, request: Request) -> Outcome | str:
+    def poll(self, vendor_id: str, request: Payload) -> Outcome | str:
         with self._faults("to report on the job"):
             job = self._job(vendor_id)
             match job.status():
@@ -149,10 +151,10 @@ class IbmService(Service):
                 ]
             runtime = QiskitRuntimeService(**self._account)
         except AccountNotFoundError:
-            raise InputError(f"No IBM Quantum credentials were found. {_WHERE_CREDENTIALS_GO}") from None
+            raise InputError("No IBM Quantum credentials were found. " + _WHERE_CREDENTIALS_GO) from None
         except Exception as error:
             if isinstance(fault := self._classify(error, "the credentials"), RefusedError):
-                raise InputError(f"{fault} {_WHERE_CREDENTIALS_GO}") from None
+                raise InputError(f"{fault} " + _WHERE_CREDENTIALS_GO) from None
             raise fault from None
         for client in runtime._get_api_clients().values():
             for scheme in ("http://", "https://"):
@@ -219,7 +221,7 @@ def _tag(intent: Intent) -> str:
     return f"qlof-{intent.token}"
 
 
-def _circuits(request: Request) -> list[QuantumCircuit]:
+def _circuits(request: Payload) -> list[QuantumCircuit]:
     return qpy.load(io.BytesIO(base64.b64decode(request["circuits"])))
 
 

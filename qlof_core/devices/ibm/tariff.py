@@ -7,6 +7,7 @@ from typing import Any
 
 from qiskit.exceptions import QiskitError
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.devices.base import Load, Quote
 from qlof_core.devices.remote.tariff import Tariff
@@ -35,7 +36,7 @@ class IbmTariff(Tariff):
         if (gates := load.lowered.num_nonlocal_gates()) > TWO_QUBIT_GATES_PER_CIRCUIT:
             raise InputError(
                 f"A circuit has {gates:,} two-qubit gates, and IBM takes at most "
-                f"{TWO_QUBIT_GATES_PER_CIRCUIT:,}. Use --circuits shallow."
+                f"{TWO_QUBIT_GATES_PER_CIRCUIT:,}. " + advice("Use {circuits=shallow}.")
             )
         instructions: Counter[object] = Counter()
         for gate in load.lowered.data:

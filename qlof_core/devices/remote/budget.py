@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.base.wording import counted
 from qlof_core.devices.base import Quote
@@ -18,11 +19,12 @@ def require_budget(name: str, quote: Quote, settings: Settings) -> None:
     if quote.dollars is None:
         raise InputError(
             f"{name} is a paid device with no price per shot, so it needs a cap on shots. "
-            f"This scan takes up to {in_words(quote)}. To allow that, give --max-shots {quote.shots}."
+            f"This scan takes up to {in_words(quote)}. To allow that, give "
+            + advice("{max_shots}.", max_shots=quote.shots)
         )
     raise InputError(
         f"{name} is a paid device, so it needs a budget. This scan takes up to {in_words(quote)}. "
-        f"To allow that, give --max-cost {_whole_cents(quote.dollars):.2f}."
+        + advice("To allow that, give {max_cost}.", max_cost=_whole_cents(quote.dollars))
     )
 
 
@@ -32,7 +34,7 @@ def check_scan(name: str, planned: Quote, lost: Quote, settings: Settings) -> No
         earlier = f", and jobs without a result have taken {in_words(lost)}" if lost.shots else ""
         raise InputError(
             f"This scan takes up to {in_words(planned)} on {name}{earlier}. That is over the budget of "
-            f"{excess[0]}, so nothing was sent. Give {excess[1]}, or fewer rows or --shots."
+            f"{excess[0]}, so nothing was sent. Give " + excess[1] + advice(", or fewer rows or {shots}.")
         )
 
 
@@ -42,7 +44,7 @@ def check_jobs(name: str, planned: Quote, spent: Quote, settings: Settings) -> N
         raise QlofError(
             f"This scan has taken {in_words(spent)}, and its next jobs on {name} take {in_words(planned)}. "
             f"That is over the budget of {excess[0]}, so they were not sent. The results so far are kept. "
-            f"To go on, give at least {excess[1]}."
+            "To go on, give at least " + excess[1] + "."
         )
 
 
@@ -61,11 +63,11 @@ def in_words(quote: Quote) -> str:
 
 
 def _excess(total: Quote, settings: Settings) -> tuple[str, str] | None:
-    """The limit that is passed, and the flag that would allow the total."""
+    """The limit that is passed, and the setting that would allow the total."""
     if settings.max_cost is not None and (dollars := total.dollars or 0) > settings.max_cost + _ROUNDING:
-        return f"${settings.max_cost:,.2f}", f"--max-cost {_whole_cents(dollars):.2f}"
+        return f"${settings.max_cost:,.2f}", advice("{max_cost}", max_cost=_whole_cents(dollars))
     if settings.max_shots is not None and total.shots > settings.max_shots:
-        return f"{settings.max_shots:,} shots", f"--max-shots {total.shots}"
+        return f"{settings.max_shots:,} shots", advice("{max_shots}", max_shots=total.shots)
     return None
 
 

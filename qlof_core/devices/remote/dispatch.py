@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Protocol
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import QlofError
 from qlof_core.devices.base import Counts, Quote, Tick
 from qlof_core.devices.remote import budget
@@ -16,8 +17,9 @@ from qlof_core.devices.remote.submission import Submission
 from qlof_core.model.backend import StageRun
 from qlof_core.settings import Settings
 from qlof_core.store.formats import digest_of
-from qlof_core.store.journal import Intent, Job, Journal, Outcome, Request
+from qlof_core.store.journal import Intent, Job, Journal, Outcome, Payload
 
+ADD_RESUBMIT = advice("add {resubmit}.", resubmit=True)
 _NAME_LENGTH = 16
 # Braket's simulators refuse tasks beyond a quota, and no queue moves faster for being longer.
 _JOBS_AT_ONCE = 30
@@ -29,7 +31,7 @@ class Circuits(Protocol):
     def quote(self, places: list[int]) -> Quote:
         """The cost of one job."""
 
-    def request(self, places: list[int]) -> Request:
+    def request(self, places: list[int]) -> Payload:
         """One job, validated and ready to send."""
 
 
@@ -172,7 +174,7 @@ class Dispatch:
                 return "not listed yet"
             if part.sent_at or not self.settings.resubmit:
                 raise QlofError(
-                    f"{error} To send job {job.name} again, and pay for it, add --resubmit."
+                    f"{error} To send job {job.name} again, and pay for it, " + ADD_RESUBMIT
                 ) from None
             self.journal.note_outcome(job, Outcome(state="failed", reason="it could not be found"))
             return None
@@ -193,7 +195,7 @@ class Dispatch:
 def collect(job: Job, journal: Journal, service: Service, announce: Announce) -> str | None:
     """Ask after a job that was sent. Returns its state, or None when it has ended and that is recorded."""
     request = journal.request(job)
-    answer = service.patiently(lambda: service.poll(str(job.vendor_id), request), announce)
+    answer = service.with_retries(lambda: service.poll(str(job.vendor_id), request), announce)
     if isinstance(answer, str):
         return answer
     if answer.counts and len(answer.counts) != len(job.intent.places):
@@ -217,5 +219,5 @@ def _failure(job: Job, missing: int) -> str:
     return (
         f"Job {job.name} ({job.vendor_id}) on {job.intent.backend} {ended}{reason}. {missing:,} of its "
         f"{len(job.intent.places):,} circuits have no shots. All other results are kept. "
-        "To send those circuits again, and pay for them, add --resubmit."
+        "To send those circuits again, and pay for them, " + ADD_RESUBMIT
     )

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
-from qlof_core.devices.base import Batch, Counts, Load, Quote, Runner, Tick
+from qlof_core.devices.base import CircuitBatch, Counts, Load, Quote, Runner, Tick
 from qlof_core.devices.remote import budget
-from qlof_core.devices.remote.dispatch import Dispatch, scan_of
+from qlof_core.devices.remote.dispatch import ADD_RESUBMIT, Dispatch, scan_of
 from qlof_core.devices.remote.service import Service
 from qlof_core.devices.remote.tariff import Tariff, locate
 from qlof_core.model.backend import StageRun
 from qlof_core.store.formats import digest_of
-from qlof_core.store.journal import Journal, Request
+from qlof_core.store.journal import Journal, Payload
 
 # Another machine's arithmetic may change the last digits of the same angles.
 _SAME_ANGLES = 1e-7
@@ -36,7 +37,7 @@ class RemoteRunner(Runner):
     def tariff(self, run: StageRun) -> Tariff: ...
 
     @abstractmethod
-    def request(self, batches: Sequence[Batch], run: StageRun) -> Request:
+    def request(self, batches: Sequence[CircuitBatch], run: StageRun) -> Payload:
         """One job of lowered batches with equal shots, validated, as the vendor's service takes it."""
 
     def settle(self, question: str, answer: Any, run: StageRun) -> Any:
@@ -56,7 +57,7 @@ class RemoteRunner(Runner):
         lost = [job for job in jobs if job.outcome and not job.counts]
         budget.check_scan(self.name, quote, budget.spent_on(lost), self.settings)
 
-    def _execute(self, batches: Sequence[Batch], run: StageRun, tick: Tick) -> list[list[Counts]]:
+    def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
         journal = self._journal(run)
         circuits = _Round(self, [self._lowered(batch, run) for batch in batches], run)
         budget.require_budget(self.name, self.quote(circuits.loads, run), self.settings)
@@ -88,7 +89,7 @@ class RemoteRunner(Runner):
         run.usage.count("device_rounds", 1)
         plan: dict[str, Any] = {
             "outline": circuits.outline(),
-            "packing": self.tariff(run).pack(circuits.loads),
+            "packing": self.tariff(run).split(circuits.loads),
         }
         for variant in count():
             key = self._key(f"round {number}, variant {variant}", run)
@@ -100,7 +101,7 @@ class RemoteRunner(Runner):
         raise QlofError(
             f"The journal holds jobs for this stage on {self.name}, but of other circuits than are needed "
             "now. Was it begun with other versions of qlof or its libraries? Go on with those versions, "
-            "or add --resubmit to pay for new jobs."
+            "or to pay for new jobs, " + ADD_RESUBMIT
         )
 
     def _key(self, question: str, run: StageRun) -> str:
@@ -110,7 +111,7 @@ class RemoteRunner(Runner):
         if run.files is None:
             raise InputError(
                 f"{self.name} is a paid device, and needs a store to keep a journal of its jobs. "
-                "Use `qlof scan`, or a simulated device such as ibm:fake_guadalupe."
+                + advice("Give a {store}, or use a simulated device such as {backend=ibm:fake_guadalupe}.")
             )
         return Journal(run.files)
 
@@ -120,7 +121,7 @@ class _Round:
     """The lowered batches of one call. A place counts circuits through all of them."""
 
     runner: RemoteRunner
-    batches: list[Batch]
+    batches: list[CircuitBatch]
     run: StageRun
 
     @property
@@ -130,7 +131,7 @@ class _Round:
     def quote(self, places: list[int]) -> Quote:
         return self.runner.tariff(self.run).job_quote(self.loads, places)
 
-    def request(self, places: list[int]) -> Request:
+    def request(self, places: list[int]) -> Payload:
         chosen = [(self.batches[number], lines) for number, lines in locate(self.loads, places)]
         return self.runner.request(
             [
@@ -145,7 +146,7 @@ class _Round:
         return [[len(batch), batch.shots, batch.circuit.num_clbits, _blend(batch)] for batch in self.batches]
 
 
-def _blend(batch: Batch) -> float:
+def _blend(batch: CircuitBatch) -> float:
     values = np.zeros(0) if batch.values is None else batch.values.ravel()
     return float(values @ np.sin(np.arange(1, len(values) + 1)))
 

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import TypeVar
 
 from qlof_core.base.errors import QlofError
-from qlof_core.store.journal import Intent, Outcome, Request
+from qlof_core.store.journal import Intent, Outcome, Payload
 
 T = TypeVar("T")
 Announce = Callable[[str], None]
@@ -59,22 +59,22 @@ class Service(ABC):
     idempotent = False
 
     @abstractmethod
-    def send(self, intent: Intent, request: Request) -> str:
+    def send(self, intent: Intent, request: Payload) -> str:
         """Submit a job, marked with the intent's token, and return the vendor's id."""
 
     @abstractmethod
-    def find(self, intent: Intent, request: Request) -> str | None:
+    def find(self, intent: Intent, request: Payload) -> str | None:
         """The id of the job that carries the intent's token, if there is one."""
 
     @abstractmethod
-    def poll(self, vendor_id: str, request: Request) -> Outcome | str:
+    def poll(self, vendor_id: str, request: Payload) -> Outcome | str:
         """The job's outcome, or while it is under way a word on its state."""
 
     @abstractmethod
     def cancel(self, vendor_id: str) -> None:
         """Ask for the job to be cancelled. One that has ended is left as it is."""
 
-    def patiently(self, call: Callable[[], T], announce: Announce, tries: int = TRIES) -> T:
+    def with_retries(self, call: Callable[[], T], announce: Announce, tries: int = TRIES) -> T:
         """Repeat a call while it meets passing faults, with pauses that double."""
         for pause in islice(pauses(PACE.first_retry, 2), tries - 1):
             try:

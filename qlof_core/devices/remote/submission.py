@@ -50,7 +50,7 @@ class Submission:
             self.journal.refresh(self.job)
             if self.job.vendor_id or self.job.outcome:
                 return None
-            if found := self.service.patiently(self._find, self.announce):
+            if found := self.service.with_retries(self._find, self.announce):
                 self.journal.note_sent(self.job, found)
                 return None
             if (latest := self.journal.last_claim(self.job)) != claim:
@@ -62,14 +62,14 @@ class Submission:
         return 0
 
     def _send(self) -> None:
-        vendor_id = self.service.patiently(self._try_to_send, self.announce)
+        vendor_id = self.service.with_retries(self._try_to_send, self.announce)
         if vendor_id is None:
             return
         self.journal.note_sent(self.job, vendor_id)
         if self.job.vendor_id != vendor_id:
             # This process stood still for longer than the lease, and another has taken over.
             self.announce(f"Another run has sent job {self.job.name} too. Cancelling the copy, {vendor_id}.")
-            self.service.patiently(lambda: self.service.cancel(vendor_id), self.announce)
+            self.service.with_retries(lambda: self.service.cancel(vendor_id), self.announce)
 
     def _try_to_send(self) -> str | None:
         if self._reply_lost and not self.service.idempotent and (found := self._await_lost_job()):

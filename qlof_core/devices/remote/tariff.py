@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import offsets_of
 from qlof_core.base.errors import InputError
 from qlof_core.devices.base import Load, Quote
@@ -27,7 +28,7 @@ class Tariff(ABC):
     def price(self, loads: Sequence[Load]) -> Quote:
         """The money and the device time of one job."""
 
-    def pack(self, loads: Sequence[Load]) -> list[list[int]]:
+    def split(self, loads: Sequence[Load]) -> list[list[int]]:
         """Each job's places. Circuits share a job only when they have the same shots."""
         jobs: list[list[int]] = []
         filling: dict[int, tuple[list[int], list[float]]] = {}
@@ -37,7 +38,7 @@ class Tariff(ABC):
             if max(shares) > 1:
                 raise InputError(
                     f"One circuit with {load.shots:,} shots is more than a job on {self.backend} may hold. "
-                    "Give fewer --shots, or use shallow circuits on fewer columns."
+                    + advice("Give fewer {shots}, or use shallow circuits on fewer columns.")
                 )
             start, end = end, end + load.circuits
             while start < end:
@@ -52,7 +53,7 @@ class Tariff(ABC):
         return jobs
 
     def quote(self, loads: Sequence[Load]) -> Quote:
-        return sum((self.job_quote(loads, places) for places in self.pack(loads)), Quote())
+        return sum((self.job_quote(loads, places) for places in self.split(loads)), Quote())
 
     def job_quote(self, loads: Sequence[Load], places: list[int]) -> Quote:
         taken = [replace(loads[number], circuits=len(lines)) for number, lines in locate(loads, places)]

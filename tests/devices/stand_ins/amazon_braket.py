@@ -21,6 +21,7 @@ _MOST_ACTION_BYTES = 5_000_000
 
 
 class BraketStandIn(StandIn):
+    name = "braket"
     backend = f"braket:{IQM}"
     budget = ("--max-cost", "5000")
     key_id, secret = "AKIALOOPBACK", "aws-secret-key-1a2b3c4d5e6f"
@@ -60,12 +61,12 @@ class BraketStandIn(StandIn):
         }
 
     def job_id(self, number):
-        return f"arn:aws:braket:{self._region}:123456789012:quantum-task/{number:08d}"
+        return f"arn:aws:braket:{self.region}:123456789012:quantum-task/{number:08d}"
 
     def authorize(self, handler, call):
-        key_id, _, self._region, *_ = re.search(r"Credential=([^,]+)", call.headers["Authorization"])[
-            1
-        ].split("/")
+        key_id, _, self.region, *_ = re.search(r"Credential=([^,]+)", call.headers["Authorization"])[1].split(
+            "/"
+        )
         if key_id != self.key_id:
             raise Reply(403, f"The key {key_id} is invalid", "UnrecognizedClientException")
 
@@ -83,7 +84,7 @@ class BraketStandIn(StandIn):
         return ""
 
     def device(self, call, arn):
-        if arn not in self.devices or arn.split(":")[3] not in ("", self._region):
+        if arn not in self.devices or arn.split(":")[3] not in ("", self.region):
             raise Reply(404, "no such device", "ResourceNotFoundException")
         return {
             "deviceArn": arn,
@@ -122,7 +123,7 @@ class BraketStandIn(StandIn):
         return {"quantumTasks": [self._record(job) for job in self.jobs]}
 
     def poll(self, call, arn):
-        _require(arn.split(":")[3] == self._region, "the task is in another region")
+        _require(arn.split(":")[3] == self.region, "the task is in another region")
         job = self.job(arn)
         waiting = job.state == "queued"
         if self.advance(job).state != "queued" and waiting and job.mishap != "failed":

@@ -22,6 +22,7 @@ _INSTRUCTIONS = {"rz": 1, "sx": 2, "x": 2, "cx": 5, "measure": 10}
 
 
 class IbmStandIn(StandIn):
+    name = "ibm"
     backend = "ibm:ibm_loopback"
     budget = ("--max-shots", "10000000")
     secret = "ibm-api-key-9f8e7d6c5b4a"
