@@ -12,7 +12,7 @@ from qlof_core.base.errors import InputError
 from qlof_core.base.progress import log
 from qlof_core.model.backend import StageRun, Workload
 from qlof_core.pipeline.datasets import read_dataset
-from qlof_core.pipeline.scan import Request, open_scan
+from qlof_core.pipeline.scan import ScanRequest, read
 from qlof_core.settings import STAGES
 from qlof_core.store.files import LocalFiles
 from qlof_core.store.formats import to_json
@@ -47,9 +47,9 @@ def export(options: Namespace) -> None:
     from qlof_core.estimates.export import export_qasm
 
     settings = settings_of(options)
-    with open_scan(Request(options.input, None, settings, stage=options.stage)) as scan:
-        neighborhoods, densities, *_ = [*scan.upstream_tables(), None, None]
-        dataset = scan.chain.dataset
+    scan = read(ScanRequest(options.input, None, settings, stage=options.stage))
+    neighborhoods, densities, *_ = [*scan.upstream_tables(), None, None]
+    dataset = scan.dataset
     kept = dataset.table.kept
     place = np.flatnonzero(kept == (kept[0] if options.row is None else options.row))
     if len(place) == 0:

@@ -3,40 +3,42 @@
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
-from importlib import import_module
 from typing import Any
 
 from qlof_cli.temporary_server import guarded_start
+from qlof_core.analysis.record import BatchSummary, RunRecord
 from qlof_core.base.errors import QlofError
 from qlof_core.base.progress import log
 from qlof_core.pipeline.batch import Batch
-from qlof_core.pipeline.scan import Request, open_scan
+from qlof_core.pipeline.scan import ScanRequest, read
 from qlof_core.settings import Settings
 
 
-def run_request(request: Request) -> dict[str, Any]:
-    with open_scan(request) as scan:
-        # A server takes seconds to start, so refuse first. A block's credentials need the server, though.
-        if request.settings.credentials_block is None:
-            scan.check()
-        own: dict[str, str] = {"stage": request.stage} if request.stage else {}
-        own |= {"baseline": request.baseline} if request.baseline else {}
-        return _run_flow(request.command, request.settings, input=request.input, out=request.out, **own)
+def run_scan(request: ScanRequest) -> RunRecord:
+    # A server takes seconds to start, so refuse first. A block's credentials need the server, though.
+    scan = read(request)
+    if request.settings.credentials_block is None:
+        scan.check()
+    return flows_on_server(request.settings).scan.run_read_ahead(scan)
 
 
-def run_batch(inputs: Sequence[str], out: str, settings: Settings) -> dict[str, Any]:
+def run_batch(inputs: Sequence[str], out: str, settings: Settings) -> BatchSummary:
     Batch(inputs, out, settings)
-    return _run_flow("batch", settings, input=list(inputs), out=out)
+    state = flows_on_server(settings).batch_flow(list(inputs), out, settings, return_state=True)
+    return BatchSummary.model_validate(state.result())
 
 
-def _run_flow(name: str, settings: Settings, **parameters: Any) -> dict[str, Any]:
+def flows_on_server(settings: Settings) -> Any:
+    """The package of flows, once a Prefect server answers."""
     # qlof says what matters itself. The run's log on the server is not affected.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_ENABLED", "true")
-    flow = getattr(import_module("qlof_flows"), f"{name}_flow")
-    import_module("qlof_tasks.shards").check_dask(settings)
+    import qlof_flows
+    from qlof_tasks.shards import check_dask
+
+    check_dask(settings)
     _connect()
-    return flow(settings=settings, **parameters, return_state=True).result()
+    return qlof_flows
 
 
 def _connect() -> None:

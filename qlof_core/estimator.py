@@ -1,7 +1,6 @@
 """QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's free backends."""
 
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from qlof_core.analysis.flagging import count_top, score_bounds
+from qlof_core.base.advice import Mention, as_keyword, worded
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.errors import InputError
 from qlof_core.base.machine import cores, require_memory
@@ -41,10 +41,8 @@ _SETTINGS = (
     "max_cost",
     "max_shots",
 )
-_VALUE = r"\d+(?:\.\d+)?|exact|emulator|aer|shallow|coherent|table|arithmetic|minmax|standard|robust"
-_FLAG = re.compile(rf"(?<![\w-])(-k|--[a-z][a-z-]*)\b(?: ({_VALUE})\b)?")
-# Steps that a Python user takes before the estimator.
-_EARLIER_STEPS = {"scale": "scaled features", "columns": "a feature selector"}
+# What stands in for the settings that are no parameters, or have another name here.
+_OTHER_NAMES = {"k": "n_neighbors", "scale": "scaled features", "columns": "a feature selector"}
 
 
 def _needs_novelty(novelty: bool) -> Callable[["QuantumLOF"], bool]:
@@ -241,7 +239,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         with _in_parameter_terms():
             scores, usage = score_values(values, settings, baseline, _threads(self.n_jobs))
         for message in dict.fromkeys(message for spent in usage.values() for message in spent.warnings):
-            warnings.warn(_without_flags(message), stacklevel=3)
+            warnings.warn(worded(message, _as_parameter), stacklevel=3)
         return scores, usage
 
 
@@ -280,16 +278,9 @@ def _pile_warning(scores: Scores, k: int) -> str:
     )
 
 
-def _without_flags(message: str) -> str:
-    """The stages word their advice for the command line: `--backend exact` becomes `backend='exact'`."""
-
-    def parameter(flag: re.Match[str]) -> str:
-        name = "n_neighbors" if flag[1] == "-k" else flag[1][2:].replace("-", "_")
-        if flag[2] is None or name in _EARLIER_STEPS:
-            return _EARLIER_STEPS.get(name, name)
-        return f"{name}={flag[2]}" if flag[2][0].isdigit() else f"{name}={flag[2]!r}"
-
-    return _FLAG.sub(parameter, message)
+def _as_parameter(mention: Mention) -> str:
+    name = _OTHER_NAMES.get(mention.setting, mention.setting)
+    return as_keyword(Mention(name, mention.value if name.isidentifier() else None))
 
 
 @contextmanager
@@ -297,4 +288,4 @@ def _in_parameter_terms() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(_without_flags(str(error))) from None
+        raise InputError(worded(error.message, _as_parameter)) from None

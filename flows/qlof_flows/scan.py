@@ -1,22 +1,48 @@
 """The flows. Each gives its run record, and each is a deployment's entrypoint."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
-from prefect import flow
+from prefect import Flow, flow
+from prefect.runtime import flow_run
 
+from qlof_core.analysis.record import RunRecord
+from qlof_core.base.wording import printable
 from qlof_core.pipeline.batch import Batch
-from qlof_core.pipeline.scan import Request
-from qlof_core.pipeline.verdict import judged
+from qlof_core.pipeline.scan import Scan, ScanRequest
+from qlof_core.pipeline.verdict import raise_if_failed
 from qlof_core.settings import Settings, Stage
-from qlof_flows.steps import run_request
 from qlof_tasks.publishing import publish_batch
-from qlof_tasks.states import fails_plainly
+from qlof_tasks.states import Parameters, fails_plainly
+from qlof_tasks.steps import density, factor, neighborhood, read, write
 
 _DEFAULTS = Settings()
 
 
-@flow(name="qlof-scan", persist_result=False)
-@fails_plainly
+def _scan(request: ScanRequest, read_ahead: Scan | None = None) -> dict[str, Any]:
+    scan = read(request, read_ahead)
+    neighborhoods = neighborhood(scan)
+    densities = density(scan, neighborhoods)
+    factors = factor(scan, densities)
+    record = write(scan, factors)
+    return raise_if_failed(record, request.settings).as_json()
+
+
+def _run_name() -> str:
+    """The last part of the input's path, which holds no password."""
+    given = flow_run.parameters["input"]
+    first = given if isinstance(given, str) else next(iter(given), "")
+    name = re.split(r"[/\\@]", first.partition("?")[0].rstrip("/\\"))[-1]
+    return "standard input" if name == "-" else printable(name, 100) or "table"
+
+
+def _flow(command: str) -> Callable[[Callable[Parameters, Any]], Flow[Parameters, Any]]:
+    decorate = flow(name=f"qlof-{command}", flow_run_name=_run_name, persist_result=False)
+    return lambda function: decorate(fails_plainly(function))
+
+
+@_flow("scan")
 def scan_flow(input: str, out: str, settings: Settings = _DEFAULTS) -> dict[str, Any]:
     """Find the unusual rows of one table.
 
@@ -25,11 +51,10 @@ def scan_flow(input: str, out: str, settings: Settings = _DEFAULTS) -> dict[str,
         out: The result folder's path or s3:// URL.
         settings: How to scan.
     """
-    return run_request(Request(input, out, settings))
+    return _scan(ScanRequest(input, out, settings))
 
 
-@flow(name="qlof-stage", persist_result=False)
-@fails_plainly
+@_flow("stage")
 def stage_flow(
     stage: Stage, input: str, out: str | None = None, settings: Settings = _DEFAULTS
 ) -> dict[str, Any]:
@@ -41,11 +66,10 @@ def stage_flow(
         out: Where the factor stage writes its results, if anywhere.
         settings: The settings of the scan that the stage belongs to.
     """
-    return run_request(Request(input, out, settings, stage=stage))
+    return _scan(ScanRequest(input, out, settings, stage=stage))
 
 
-@flow(name="qlof-score", persist_result=False)
-@fails_plainly
+@_flow("score")
 def score_flow(input: str, baseline: str, out: str, settings: Settings = _DEFAULTS) -> dict[str, Any]:
     """Score new rows against a baseline table.
 
@@ -55,11 +79,10 @@ def score_flow(input: str, baseline: str, out: str, settings: Settings = _DEFAUL
         out: The result folder's path or s3:// URL.
         settings: How to score.
     """
-    return run_request(Request(input, out, settings, baseline=baseline))
+    return _scan(ScanRequest(input, out, settings, baseline=baseline))
 
 
-@flow(name="qlof-batch", persist_result=False)
-@fails_plainly
+@_flow("batch")
 def batch_flow(input: str | list[str], out: str, settings: Settings = _DEFAULTS) -> dict[str, Any]:
     """Scan each new or changed table of a batch.
 
@@ -70,9 +93,21 @@ def batch_flow(input: str | list[str], out: str, settings: Settings = _DEFAULTS)
     """
     summary = Batch([input] if isinstance(input, str) else input, out, settings).run(_scan_as_subflow)
     publish_batch(summary)
-    return judged(summary, settings)
+    return raise_if_failed(summary, settings).as_json()
 
 
-def _scan_as_subflow(request: Request) -> dict[str, Any]:
+def _scan_as_subflow(request: ScanRequest) -> RunRecord:
     subflow: Any = scan_flow
-    return subflow(request.input, request.out, request.settings, return_state=True).result()
+    state = subflow(request.input, request.out, request.settings, return_state=True)
+    return RunRecord.model_validate(state.result())
+
+
+def run_read_ahead(scan: Scan) -> RunRecord:
+    """Run the flow of a scan that is read already: the command refuses bad input before a server starts."""
+    request = scan.request
+
+    @_flow(request.command)
+    def ahead(input: str, out: Any, settings: Settings, baseline: Any, stage: Any) -> dict[str, Any]:
+        return _scan(request, scan)
+
+    return RunRecord.model_validate(ahead(**vars(request), return_state=True).result())

@@ -1,25 +1,22 @@
 """Warnings that only a finished scan can give: piles of copies, ties at the cut, a label of one kind."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from qlof_core.analysis.cells import row_ids
+from qlof_core.analysis.findings import Findings
+from qlof_core.base.advice import Mention, Message, advice
 from qlof_core.base.wording import counted, listed, printable, score_text
-
-if TYPE_CHECKING:
-    from qlof_core.analysis.findings import Findings
 
 _NAMED_PILES = 3
 _NAMED_ROWS = 5
 
 
-def cautions(findings: "Findings") -> tuple[str, ...]:
+def cautions(findings: Findings) -> tuple[str, ...]:
     found = (_pile_warning(findings), _cut_warning(findings), _label_warning(findings))
     return tuple(warning for warning in found if warning)
 
 
-def _pile_warning(findings: "Findings") -> str | None:
+def _pile_warning(findings: Findings) -> str | None:
     table, scores, settings = findings.reference_table, findings.reference_scores, findings.settings
     piles = np.flatnonzero(scores.densities.in_pile)
     if settings.duplicates == "distinct" or not len(piles):
@@ -45,35 +42,35 @@ def _pile_warning(findings: "Findings") -> str | None:
     return (
         f"{int(sizes.sum()):,} rows of {where} lie in {counted(len(piles), 'pile')} of more than "
         f"k={settings.k} identical copies: {'; '.join(named)}. {effect} "
-        "To count each distinct row once, give --duplicates distinct."
+        + advice("To count each distinct row once, give {duplicates=distinct}.")
     )
 
 
-def _cut_warning(findings: "Findings") -> str | None:
+def _cut_warning(findings: Findings) -> str | None:
     cut, rows = findings.cut, len(findings.lof)
     if cut.asked is None or cut.flagged == cut.asked:
         return None
-    asked = f"--{cut.rule} {cut.value} asks for {counted(cut.asked, 'row')}"
+    asked = Message(Mention(cut.rule, cut.value), f" asks for {counted(cut.asked, 'row')}")
     if cut.flagged == 0:
-        return f"{asked}, but all rows have the same score, so none is flagged."
+        return asked + ", but all rows have the same score, so none is flagged."
     if cut.flagged > cut.asked:
         return (
-            f"{asked}, but {cut.flagged:,} are flagged: scores tie at the cut ({score_text(cut.score)}), "
+            asked + f", but {cut.flagged:,} are flagged: scores tie at the cut ({score_text(cut.score)}), "
             "and rows with the same score are flagged together."
         )
     if cut.flagged == rows:
-        return f"{asked}, but only {rows:,} were scored, so every row is flagged."
+        return asked + f", but only {rows:,} were scored, so every row is flagged."
     return (
-        f"{asked}, but the flagged rows number {cut.flagged:,}: "
+        asked + f", but the flagged rows number {cut.flagged:,}: "
         f"all other rows tie at the lowest score ({score_text(findings.falling[-1])})."
     )
 
 
-def _label_warning(findings: "Findings") -> str | None:
+def _label_warning(findings: Findings) -> str | None:
     metrics = findings.metrics
-    if metrics is None or metrics["roc_auc"] is not None:
+    if metrics is None or metrics.roc_auc is not None:
         return None
-    which = "every labelled row" if metrics["labelled_outliers"] else "no scored row"
+    which = "every labelled row" if metrics.labelled_outliers else "no scored row"
     return (
         f"The label column '{printable(findings.table.label_column, 60)}' marks {which} as an outlier. "
         "ROC AUC needs rows of both kinds, so there is none."

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from qlof_core.analysis.cautions import cautions
 from qlof_core.analysis.cells import row_ids
 from qlof_core.analysis.flagging import Cut, choose_cut, in_doubt, score_bounds, worst_first
-from qlof_core.analysis.quality import label_metrics
+from qlof_core.analysis.labels import label_metrics
 from qlof_core.analysis.reasons import Reasons, explain
+from qlof_core.analysis.record import CutFacts, LabelMetrics, Neighbor, Reason, Result, WorstRow
 from qlof_core.base.arrays import Floats, Ints, Mask
-from qlof_core.base.wording import json_number
 from qlof_core.features.table import Table
 from qlof_core.model.tables import Scores
 from qlof_core.settings import Settings
@@ -63,7 +61,7 @@ class Findings:
         return explain(self.scores, rows, self.reference_scores, self.reference_table.values, self.settings.k)
 
     @cached_property
-    def metrics(self) -> dict[str, Any] | None:
+    def metrics(self) -> LabelMetrics | None:
         if self.table.labels is None:
             return None
         outlier, flagged = self.table.labels[self.order], np.arange(len(self.order)) < self.cut.flagged
@@ -72,58 +70,48 @@ class Findings:
         known = self.table.labelled[self.order]
         return label_metrics(self.falling[known], outlier[known], flagged[known])
 
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        return cautions(self)
-
-    def summary(self) -> dict[str, Any]:
-        """The result as JSON values. An infinite number is the string "inf"."""
+    def summary(self) -> Result:
         cut = self.cut
-        return {
-            "anomalies": cut.flagged,
-            "cut": {
-                "rule": cut.rule,
-                "value": cut.value,
-                "score": json_number(cut.score),
-                "asked": cut.asked,
-            },
-            "undecided": None if self.undecided is None else int(self.undecided.sum()),
-            "metrics": self.metrics,
-            "worst": self.worst(WORST_ROWS),
-        }
+        return Result(
+            anomalies=cut.flagged,
+            cut=CutFacts(rule=cut.rule, value=cut.value, score=cut.score, asked=cut.asked),
+            undecided=None if self.undecided is None else int(self.undecided.sum()),
+            metrics=self.metrics,
+            worst=self.worst(WORST_ROWS),
+        )
 
-    def worst(self, most: int) -> list[dict[str, Any]]:
-        """The first rows of `reasons`, as JSON values."""
+    def worst(self, most: int) -> list[WorstRow]:
+        """The first rows of `reasons`."""
         table, reasons = self.table, self.reasons
         rows = self.order[: min(most, len(reasons.columns))]
         nearest = self.nearest_rows(len(rows))
         ids, nearest_ids = row_ids(table, table.kept[rows]), row_ids(self.reference_table, nearest.ravel())
         return [
-            {
-                "rank": line + 1,
-                "row": int(table.kept[row]),
-                "id": ids[line],
-                "lof": json_number(self.lof[row]),
-                "lof_low": json_number(self.bounds[0][row]) if self.bounds else None,
-                "lof_high": json_number(self.bounds[1][row]) if self.bounds else None,
-                "is_anomaly": line < self.cut.flagged,
-                "undecided": None if self.undecided is None else bool(self.undecided[row]),
-                "reasons": [
-                    {
-                        "column": table.features[column],
-                        "share": float(reasons.shares[line, place]),
-                        "value": float(table.values[row, column]),
-                        "typical": float(reasons.typical[line, place]),
-                    }
+            WorstRow(
+                rank=line + 1,
+                row=table.kept[row],
+                id=ids[line],
+                lof=self.lof[row],
+                lof_low=self.bounds[0][row] if self.bounds else None,
+                lof_high=self.bounds[1][row] if self.bounds else None,
+                is_anomaly=line < self.cut.flagged,
+                undecided=None if self.undecided is None else bool(self.undecided[row]),
+                reasons=[
+                    Reason(
+                        column=table.features[column],
+                        share=reasons.shares[line, place],
+                        value=table.values[row, column],
+                        typical=reasons.typical[line, place],
+                    )
                     for place, column in enumerate(reasons.columns[line])
                     if column >= 0
                 ],
-                "nearest": [
-                    {"row": int(other), "id": nearest_ids[line * nearest.shape[1] + place]}
+                nearest=[
+                    Neighbor(row=other, id=nearest_ids[line * nearest.shape[1] + place])
                     for place, other in enumerate(nearest[line])
                     if other >= 0
                 ],
-            }
+            )
             for line, row in enumerate(rows)
         ]
 

@@ -1,8 +1,8 @@
 """Notes and progress go to the `qlof` logger. The command line and the flows each attach a handler."""
 
 import logging
-import threading
 import time
+from collections.abc import Callable
 
 log = logging.getLogger("qlof")
 log.setLevel(logging.INFO)
@@ -13,23 +13,33 @@ _QUIET_SECONDS = 1.0
 _EVERY_SECONDS = 0.25
 
 
+class Warnings:
+    """Call it with a warning. Each is logged once, and kept for the run record."""
+
+    def __init__(self) -> None:
+        self.given: dict[str, None] = {}
+
+    def __call__(self, message: str) -> None:
+        if message not in self.given:
+            self.given[message] = None
+            log.warning("%s", message)
+
+
 class Progress:
-    """The share done of work in equal parts. Short work says nothing."""
+    """Logs the share of some work that is done. Short work says nothing."""
 
-    def __init__(self, label: str, parts: int = 1) -> None:
+    def __init__(self, label: str) -> None:
         self.label = label
-        self._shares = [0.0] * parts
         self._next = time.monotonic() + _QUIET_SECONDS
-        self._lock = threading.Lock()
 
-    def report(self, share: float, part: int = 0) -> None:
-        with self._lock:
-            self._shares[part] = share
-            if (now := time.monotonic()) < self._next:
-                return
+    def report(self, share: float) -> None:
+        if (now := time.monotonic()) >= self._next:
             self._next = now + _EVERY_SECONDS
-            done = sum(self._shares) / len(self._shares)
-        log.info("%s: %.0f%%", self.label, 100 * done, extra={"progress": True})
+            log.info("%s: %.0f%%", self.label, 100 * share, extra={"progress": True})
+
+    def slice(self, number: int, count: int) -> Callable[[float], None]:
+        """Where one of `count` parts, which are done in order, reports its own share."""
+        return lambda share: self.report((number + share) / count)
 
 
 class Throttle(logging.Filter):

@@ -7,7 +7,7 @@ rows, and take two kinds of mean. Distances going in and coming out are in the d
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from qlof_core.base.arrays import Floats, Indices, Ints, Keys, Mask
 from qlof_core.base.machine import cores
@@ -15,6 +15,11 @@ from qlof_core.model.files import Files
 from qlof_core.model.tables import Candidates, Neighborhoods, Points
 from qlof_core.model.usage import Usage
 from qlof_core.settings import Settings, Stage
+
+# How the query rows stand to the reference rows. In a `scan` they are the same rows. In a `sample` the
+# reference was drawn from the queries. In both, a row is not its own neighbor. `new` rows are other rows,
+# even where they equal a reference row.
+Relation = Literal["scan", "sample", "new"]
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,11 @@ class SearchProblem:
     twin: Indices
     need: Ints
     k: int
-    # Whether the queries are the reference rows themselves, in the same order, and not new rows.
-    is_scan: bool
+    relation: Relation = "scan"
+
+    @property
+    def is_scan(self) -> bool:
+        return self.relation == "scan"
 
 
 @dataclass(frozen=True)
@@ -139,6 +147,10 @@ class Backend(ABC):
     @abstractmethod
     def identity(self, stage: Stage) -> dict[str, Any]:
         """The settings that change this stage's output, and a version of the method, for the cache key."""
+
+    def earlier_identities(self, stage: Stage) -> list[dict[str, Any]]:
+        """What `identity` gave in earlier releases. A stage stored under one of them is still served."""
+        return []
 
     @abstractmethod
     def describe(self) -> str:

@@ -29,8 +29,6 @@ def collapse(values: Floats, duplicates: Duplicates) -> tuple[Points, Ints]:
 
 def find_twins(reference: Points, queries: Points) -> Indices:
     """For each query, the identical reference row, or -1."""
-    if queries is reference:
-        return np.arange(len(reference), dtype=np.int32)
     record = np.dtype([("", np.float64)] * reference.values.shape[1])
     place = np.searchsorted(reference.values.view(record).ravel(), queries.values.view(record).ravel())
     place = np.minimum(place, len(reference) - 1)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from qlof_core.analysis.record import InputFacts
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.features.load import load_table, widen_baseline
 from qlof_core.features.scaling import Scaling, fit_scaling, swamping_warning
@@ -26,19 +27,19 @@ class Dataset:
     def scaled(self) -> Floats:
         return self.scaling.apply(self.table.values)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> InputFacts:
         table = self.table
-        return {
-            "name": table.name,
-            "digest": self.source.digest,
-            "rows": table.cells.num_rows,
-            "scored_rows": len(table.kept),
-            "distinct_rows": len(self.points),
-            "features": list(table.features),
-            "left_out": table.left_out,
-            "id": table.id_column,
-            "label": table.label_column,
-        }
+        return InputFacts(
+            name=table.name,
+            digest=self.source.digest,
+            rows=table.cells.num_rows,
+            scored_rows=len(table.kept),
+            distinct_rows=len(self.points),
+            features=list(table.features),
+            left_out=table.left_out,
+            id=table.id_column,
+            label=table.label_column,
+        )
 
 
 def read_dataset(location: str, settings: Settings) -> Dataset:

@@ -1,31 +1,35 @@
 """Whole runs without Prefect, on the same store."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from qlof_core.base.advice import flag_of
+from qlof_core.analysis.record import BatchSummary, RunRecord
+from qlof_core.base.advice import Mention, Message
 from qlof_core.base.errors import InputError
 from qlof_core.pipeline.batch import Batch
-from qlof_core.pipeline.results import finish
-from qlof_core.pipeline.scan import Request, open_scan
-from qlof_core.pipeline.verdict import judged
-from qlof_core.settings import Settings
+from qlof_core.pipeline.results import write
+from qlof_core.pipeline.scan import ScanRequest, read
+from qlof_core.pipeline.verdict import raise_if_failed
+from qlof_core.settings import STAGES, Settings
 
 
-def run_request(request: Request) -> dict[str, Any]:
+def run_scan(request: ScanRequest) -> RunRecord:
     _refuse_prefect_settings(request.settings)
-    with open_scan(request) as scan:
-        scan.check()
-        scan.run_stages()
-        return judged(finish(scan), request.settings)
+    scan, finished = read(request), None
+    scan.check()
+    for stage in STAGES:
+        finished = scan.run(stage, finished)
+    assert finished is not None
+    return raise_if_failed(write(scan, finished), request.settings)
 
 
-def run_batch(inputs: Sequence[str], out: str, settings: Settings) -> dict[str, Any]:
+def run_batch(inputs: Sequence[str], out: str, settings: Settings) -> BatchSummary:
     _refuse_prefect_settings(settings)
-    return judged(Batch(inputs, out, settings).run(run_request), settings)
+    return raise_if_failed(Batch(inputs, out, settings).run(run_scan), settings)
 
 
 def _refuse_prefect_settings(settings: Settings) -> None:
     for field in ("dask", "credentials_block"):
         if getattr(settings, field):
-            raise InputError(f"{flag_of(field)} works through Prefect. Leave out either it or --direct.")
+            raise InputError(
+                Message(Mention(field), " works through Prefect. Leave out either it or --direct.")
+            )

@@ -1,37 +1,38 @@
-"""All three stages in memory, with no store."""
+"""The stages of a matrix of numbers, for callers that have no table and want no files."""
 
-from qlof_core.backends.registry import make_backend
 from qlof_core.base.arrays import Floats
-from qlof_core.base.machine import cores
-from qlof_core.model.backend import StageRun, Workload
+from qlof_core.base.progress import Warnings
 from qlof_core.model.points import collapse
 from qlof_core.model.tables import Scores
 from qlof_core.model.usage import Usage
+from qlof_core.pipeline.runner import StageRunner
+from qlof_core.pipeline.stores import open_store
+from qlof_core.pipeline.work import Comparison, Finished
 from qlof_core.settings import STAGES, Settings, Stage
-from qlof_core.stages.density import density
-from qlof_core.stages.factor import factor
-from qlof_core.stages.neighborhood import check_size, neighborhood
+from qlof_core.stages.neighborhood import check_size
 
 
 def score_values(
     values: Floats, settings: Settings, baseline: Scores | None = None, threads: int | None = None
 ) -> tuple[Scores, dict[Stage, Usage]]:
-    """Score finite, scaled rows among themselves, or as new rows against a baseline."""
-    queries, place = collapse(values, settings.duplicates)
-    reference, k = baseline.points if baseline else queries, settings.k
-    check_size(reference, queries, k, settings.duplicates == "distinct")
+    """Score finite, scaled rows (rows x columns) among themselves, or as new rows against a baseline.
 
-    backends = {name: make_backend(name, settings) for name in set(map(settings.backend_of, STAGES))}
-    runs = {stage: StageRun(threads=threads or cores()) for stage in STAGES}
-    for name, backend in backends.items():
-        stages = tuple(stage for stage in STAGES if settings.backend_of(stage) == name)
-        work = Workload(len(reference), values.shape[1], k, stages, len(queries) if baseline else None)
-        backend.check([work], runs[stages[0]])
-    first, second, third = ((backends[settings.backend_of(stage)], runs[stage]) for stage in STAGES)
-
-    found = neighborhood(reference, queries, k, *first)
-    known = baseline.neighborhoods if baseline else found
-    densities = density(reference, queries, found, known, k, settings.duplicates, *second)
-    theirs = baseline.densities if baseline else densities
-    factors = factor(reference, queries, found, densities, theirs, k, settings.score_threshold, *third)
-    return Scores(queries, place, found, densities, factors), {stage: runs[stage].usage for stage in STAGES}
+    The stages stay in memory, unless the settings name a store. Each stage's usage holds its warnings.
+    """
+    points, place = collapse(values, settings.duplicates)
+    known = Comparison(baseline.points, settings) if baseline else None
+    rows, warn = Comparison(points, settings, "an array", known), Warnings()
+    check_size(rows.reference, points, settings.k, settings.duplicates == "distinct")
+    runner, finished = StageRunner(open_store(settings.store, warn), warn, threads), Finished()
+    if known and baseline:
+        runner.adopt(known, baseline, finished)
+    if settings.store:
+        runner.scan_name = runner.name_of([known, rows] if known else [rows], settings)
+        finished = runner.stored([rows], finished)
+    runner.check([rows], finished)
+    before = list(warn.given)
+    for stage in STAGES:
+        finished = runner.run(stage, [rows], finished)
+    usage = {stage: finished.results[rows, stage].record.usage for stage in STAGES}
+    usage["neighborhood"].warnings[:0] = before
+    return runner.scores(rows, place, finished), usage

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from qlof_core.analysis.cells import pick
 from qlof_core.analysis.findings import Findings
 from qlof_core.analysis.reasons import MOST_NEAREST, MOST_REASONS
+from qlof_core.analysis.record import RunRecord
 from qlof_core.base.buffers import Column, number_array, text_array
 from qlof_core.report.page import render_page
-from qlof_core.report.sentences import Record
 from qlof_core.report.spreadsheet import write_csv
 
 Columns = dict[str, Column]
@@ -27,7 +27,7 @@ _OUR_NAMES = frozenset(
 )
 
 
-def write_files(findings: Findings, record: Record, folder: Path) -> None:
+def write_files(findings: Findings, record: RunRecord, folder: Path) -> None:
     with ThreadPoolExecutor(1) as pool:
         scores = pool.submit(_write_scores, findings, folder / "scores.parquet")
         write_csv(_anomaly_columns(findings), folder / "anomalies.csv")

@@ -6,6 +6,7 @@ import json
 import shlex
 from functools import cache
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
@@ -13,12 +14,13 @@ from markupsafe import Markup
 
 from qlof_core.analysis.cells import cell_texts
 from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.record import RunRecord
 from qlof_core.base import wording
 from qlof_core.base.wording import printable
 from qlof_core.report import sentences
 from qlof_core.report.histogram import histogram
 from qlof_core.report.scatter import scatter
-from qlof_core.report.sentences import LONGEST_NAME, Record
+from qlof_core.report.sentences import LONGEST_NAME
 from qlof_core.settings import flags_of
 
 MOST_ROWS = 500
@@ -30,17 +32,16 @@ _PLACES = ("store", "dask", "credentials_block")
 _ASSETS = Path(__file__).with_name("assets")
 
 
-def render_page(findings: Findings, record: Record) -> str:
+def render_page(findings: Findings, record: RunRecord) -> str:
     style, script = ((_ASSETS / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     rows = findings.worst(MOST_ROWS)
-    for row, context in zip(rows, _context(findings, len(rows)), strict=True):
-        row["context"] = context
     return _template().render(
         record=record,
-        result=record["result"],
+        result=record.result,
         # A Windows path splits at either kind of slash.
-        title=printable(PureWindowsPath(record["input"]["name"]).name, 200),
+        title=printable(PureWindowsPath(record.input.name).name, 200),
         rows=rows,
+        context=_context(findings, len(rows)),
         common_reasons=_common_reasons(findings),
         histogram=histogram(findings),
         scatter=scatter(findings, MOST_ROWS),
@@ -94,7 +95,7 @@ def _context(findings: Findings, lines: int) -> list[list[str]]:
     return context
 
 
-def _pairs(facts: Record) -> str:
+def _pairs(facts: dict[str, Any]) -> str:
     """Facts as `name value` pairs, without those that are not set."""
     pairs = [
         f"{name} {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"

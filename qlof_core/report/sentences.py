@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from qlof_core.analysis.record import RunRecord, StageFacts, WorstRow
 from qlof_core.base.wording import amount_text, counted, listed, printable, score_text, share_text
 
-Record = dict[str, Any]
 LONGEST_NAME = 60
 _COSTS = {
     "circuits": "circuits",
@@ -18,87 +18,87 @@ def name_text(name: object) -> str:
     return printable(name, LONGEST_NAME)
 
 
-def scanned(record: Record) -> str:
-    source, baseline, settings = record["input"], record.get("baseline"), record["settings"]
-    rows = counted(source["scored_rows"], "row")
-    if skipped := source["rows"] - source["scored_rows"]:
+def scanned(record: RunRecord) -> str:
+    source, baseline, settings = record.input, record.baseline, record.settings
+    rows = counted(source.scored_rows, "row")
+    if skipped := source.rows - source.scored_rows:
         rows += f" ({skipped:,} more skipped)"
     against = ""
     if baseline:
-        against = f" against the {baseline['scored_rows']:,} rows of {printable(baseline['name'], 200)}"
+        against = f" against the {baseline.scored_rows:,} rows of {printable(baseline.name, 200)}"
     scale = "no scaling" if settings["scale"] == "none" else f"{settings['scale']} scaling"
-    columns = counted(len(source["features"]), "column")
+    columns = counted(len(source.features), "column")
     return f"Scored {rows} on {columns}{against}, with k={settings['k']} and {scale}."
 
 
-def columns_used(record: Record, most: int) -> str:
-    features = record["input"]["features"]
+def columns_used(record: RunRecord, most: int) -> str:
+    features = record.input.features
     return listed(map(name_text, features), len(features), most)
 
 
-def columns_left_out(record: Record, most: int) -> str:
-    left_out = record["input"]["left_out"]
+def columns_left_out(record: RunRecord, most: int) -> str:
+    left_out = record.input.left_out
     named = (f"{name_text(name)} ({printable(why, 200)})" for name, why in left_out.items())
     return listed(named, len(left_out), most)
 
 
-def named_stages(record: Record) -> dict[str, Record]:
-    earlier = {f"baseline {name}": stage for name, stage in (record.get("baseline_stages") or {}).items()}
-    return earlier | record["stages"]
+def named_stages(record: RunRecord) -> dict[str, StageFacts]:
+    earlier = {f"baseline {name}": stage for name, stage in (record.baseline_stages or {}).items()}
+    return earlier | record.stages
 
 
-def computed_by(record: Record) -> list[str]:
+def computed_by(record: RunRecord) -> list[str]:
     """One phrase per backend, with its stages when there are several backends."""
     stages: dict[str, list[str]] = {}
     for name, stage in named_stages(record).items():
-        stages.setdefault(printable(f"{stage['backend']}: {stage['computed_by']}", 500), []).append(name)
+        stages.setdefault(printable(f"{stage.backend}: {stage.computed_by}", 500), []).append(name)
     if len(stages) == 1:
         return list(stages)
     return [f"{phrase} ({', '.join(names)})" for phrase, names in stages.items()]
 
 
-def stage_table(record: Record) -> list[list[str]]:
+def stage_table(record: RunRecord) -> list[list[str]]:
     """A header and one line per stage: three columns of words, then costs. Costs nobody had are left out."""
     stages = named_stages(record)
-    costs = [cost for cost in _COSTS if any(stage.get(cost) for stage in stages.values())]
+    costs = [cost for cost in _COSTS if any(getattr(stage, cost) for stage in stages.values())]
     lines = [["stage", "backend", "cache", "seconds", *(_COSTS[cost] for cost in costs)]]
     for name, stage in stages.items():
-        state = "cached" if stage["cached"] else "computed"
-        amounts = [amount_text(stage.get(cost, 0)) for cost in costs]
-        lines.append([name, name_text(stage["backend"]), state, f"{stage['seconds']:.2f}", *amounts])
+        state = "cached" if stage.cached else "computed"
+        amounts = [amount_text(getattr(stage, cost)) for cost in costs]
+        lines.append([name, name_text(stage.backend), state, f"{stage.seconds:.2f}", *amounts])
     return lines
 
 
-def cache_saving(record: Record) -> str | None:
-    spent = [stage.get("original_cost") or {} for stage in named_stages(record).values() if stage["cached"]]
-    if not any(spent):
+def cache_saving(record: RunRecord) -> str | None:
+    spent = [stage.original_cost for stage in named_stages(record).values() if stage.cached]
+    if not spent:
         return None
-    totals = {words: sum(first.get(cost, 0) for first in spent) for cost, words in _COSTS.items()}
+    totals = {words: sum(getattr(first, cost) for first in spent) for cost, words in _COSTS.items()}
     amounts = [f"{amount_text(total)} {words}" for words, total in totals.items() if total]
-    seconds = sum(first.get("seconds", 0) for first in spent)
+    seconds = sum(first.seconds for first in spent)
     return f"When first computed, what is cached cost {', '.join([f'{seconds:.2f} s', *amounts])}."
 
 
-def verdict(record: Record) -> str:
-    result, rows = record["result"], counted(record["input"]["scored_rows"], "row")
-    flagged, cut = result["anomalies"], result["cut"]
-    if cut["rule"] == "threshold":
-        why = f"with a score of {cut['value']:g} or more"
+def verdict(record: RunRecord) -> str:
+    result, rows = record.found, counted(record.input.scored_rows, "row")
+    flagged, cut = result.anomalies, result.cut
+    if cut.rule == "threshold":
+        why = f"with a score of {cut.value:g} or more"
     else:
-        why = f"by --{cut['rule']} {cut['value']}"
+        why = f"by --{cut.rule} {cut.value}"
         if flagged:
-            why += f", down to a score of {score_text(cut['score'])}"
+            why += f", down to a score of {score_text(cut.score)}"
     found = "1 anomaly" if flagged == 1 else f"{flagged:,} anomalies" if flagged else "No anomalies"
     return f"{found} in {rows}, {why}."
 
 
-def quality(record: Record, with_label: bool = True) -> list[str]:
+def quality(record: RunRecord, with_label: bool = True) -> list[str]:
     """Sentences on how far to trust the result: intervals, labels and the check against exact LOF."""
-    result, check = record["result"], record.get("check")
+    result, check = record.found, record.check
     sentences = []
-    if undecided := result.get("undecided"):
+    if undecided := result.undecided:
         sentences.append(f"Undecided: {counted(undecided, 'row')} whose interval reaches across the cut.")
-    metrics = (with_label and result["metrics"]) or {}
+    metrics = result.metrics if with_label else None
     if facts := _facts(
         metrics,
         ("roc_auc", "ROC AUC {:.3f}".format),
@@ -119,16 +119,18 @@ def quality(record: Record, with_label: bool = True) -> list[str]:
     return sentences
 
 
-def row_score(row: Record, record: Record) -> str:
-    return score_text(row["lof"], below=None if row["is_anomaly"] else record["result"]["cut"]["score"])
+def row_score(row: WorstRow, record: RunRecord) -> str:
+    return score_text(row.lof, below=None if row.is_anomaly else record.found.cut.score)
 
 
-def interval_text(row: Record) -> str:
-    if row["lof_low"] is None:
+def interval_text(row: WorstRow) -> str:
+    if row.lof_low is None:
         return ""
-    low, high = score_text(row["lof_low"]), score_text(row["lof_high"])
-    return low if row["lof_low"] == row["lof_high"] else f"{low} to {high}"
+    low, high = score_text(row.lof_low), score_text(row.lof_high)
+    return low if row.lof_low == row.lof_high else f"{low} to {high}"
 
 
-def _facts(numbers: Record, *phrases: tuple[str, Any]) -> str:
-    return ", ".join(phrase(float(numbers[key])) for key, phrase in phrases if numbers.get(key) is not None)
+def _facts(numbers: object, *phrases: tuple[str, Any]) -> str:
+    return ", ".join(
+        phrase(value) for key, phrase in phrases if (value := getattr(numbers, key, None)) is not None
+    )

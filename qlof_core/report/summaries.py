@@ -2,36 +2,37 @@
 
 from typing import Any
 
+from qlof_core.analysis.record import BatchSummary, RunRecord
 from qlof_core.base.wording import printable
 
 Lines = list[dict[str, Any]]
 
 
-def stage_lines(record: dict[str, Any]) -> Lines:
+def stage_lines(record: RunRecord) -> Lines:
     names = ("backend", "cached", "seconds", "circuits", "shots", "oracle_queries")
     return [
-        {"stage": stage, **{name: facts[name] for name in names}, "key": facts["key"][:12]}
-        for stage, facts in record["stages"].items()
+        {"stage": stage, **{name: getattr(facts, name) for name in names}, "key": facts.key[:12]}
+        for stage, facts in record.stages.items()
     ]
 
 
-def worst_lines(record: dict[str, Any]) -> Lines:
+def worst_lines(record: RunRecord) -> Lines:
     return [
         {
-            "rank": row["rank"],
-            "row": row["row"],
-            "id": printable(row["id"] or "", 80),
-            "lof": row["lof"],
-            "flagged": row["is_anomaly"],
-            "reasons": ", ".join(printable(reason["column"], 80) for reason in row["reasons"]),
+            "rank": row.rank,
+            "row": row.row,
+            "id": printable(row.id or "", 80),
+            "lof": row.lof,
+            "flagged": row.is_anomaly,
+            "reasons": ", ".join(printable(reason.column, 80) for reason in row.reasons),
         }
-        for row in record["result"]["worst"]
+        for row in record.found.worst
     ]
 
 
-def batch_lines(summary: dict[str, Any]) -> Lines:
+def batch_lines(summary: BatchSummary) -> Lines:
     return [
-        {name: line[name] for name in ("input", "status", "rows", "anomalies")}
-        | {"results": line["error"] or line["out"]}
-        for line in summary["files"]
+        {name: getattr(line, name) for name in ("input", "status", "rows", "anomalies")}
+        | {"results": line.error or line.out}
+        for line in summary.files
     ]

@@ -2,10 +2,10 @@
 
 import re
 
+from qlof_core.analysis.record import Reason, RunRecord
 from qlof_core.base.text_table import text_table
 from qlof_core.base.wording import printable, value_texts
 from qlof_core.report import sentences
-from qlof_core.report.sentences import Record
 
 _NAMED_COLUMNS = 40
 _ROW_COLUMNS = ("rank", "row", "id", "lof", "interval", "flagged")
@@ -27,10 +27,10 @@ def markdown_text(text: object) -> str:
     return _MARKDOWN.sub(lambda match: f"&#{ord(match[0])};", printable(text))
 
 
-def terminal_summary(record: Record) -> str:
+def terminal_summary(record: RunRecord) -> str:
     stages, worst = sentences.stage_table(record), _worst_table(record)
     blocks = [
-        [f"{printable(record['input']['name'])}: {sentences.scanned(record)}", *_column_lines(record)],
+        [f"{printable(record.input.name)}: {sentences.scanned(record)}", *_column_lines(record)],
         _backend_lines(record),
         [*text_table(stages, set(stages[0][3:])), *filter(None, [sentences.cache_saving(record)])],
         [sentences.verdict(record), *sentences.quality(record)],
@@ -39,14 +39,14 @@ def terminal_summary(record: Record) -> str:
     return "\n\n".join("\n".join(block) for block in blocks)
 
 
-def markdown_summary(record: Record) -> str:
+def markdown_summary(record: RunRecord) -> str:
     stages = sentences.stage_table(record)
     facts = [sentences.scanned(record), *_backend_lines(record), *sentences.quality(record)]
     blocks = [
-        f"# qlof: {markdown_text(record['input']['name'])}",
+        f"# qlof: {markdown_text(record.input.name)}",
         f"**{markdown_text(sentences.verdict(record))}**",
         _bullets([*facts, *_column_lines(record)]),
-        *(["## Warnings", _bullets(record["warnings"])] if record["warnings"] else []),
+        *(["## Warnings", _bullets(record.warnings)] if record.warnings else []),
         "## Worst rows",
         _worst_caption(record),
         _markdown_table(_worst_table(record), _NUMBER_COLUMNS),
@@ -57,46 +57,46 @@ def markdown_summary(record: Record) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _column_lines(record: Record) -> list[str]:
+def _column_lines(record: RunRecord) -> list[str]:
     lines = [f"Columns used: {sentences.columns_used(record, _NAMED_COLUMNS)}"]
     if left_out := sentences.columns_left_out(record, _NAMED_COLUMNS):
         lines.append(f"Left out: {left_out}")
     return lines
 
 
-def _backend_lines(record: Record) -> list[str]:
+def _backend_lines(record: RunRecord) -> list[str]:
     return [f"Computed by {phrase}" for phrase in sentences.computed_by(record)]
 
 
-def _worst_caption(record: Record) -> str:
-    neighbors = "its neighbors in the baseline" if record.get("baseline") else "its neighbors"
-    shown, flagged = len(record["result"]["worst"]), record["result"]["anomalies"]
+def _worst_caption(record: RunRecord) -> str:
+    neighbors = "its neighbors in the baseline" if record.baseline else "its neighbors"
+    shown, flagged = len(record.found.worst), record.found.anomalies
     rows = f"The {shown} worst of the {flagged:,}" if flagged > shown else "The worst rows"
     return f"{rows}, numbered from 0, and the columns that set each apart from {neighbors}:"
 
 
-def _worst_table(record: Record) -> list[list[str]]:
+def _worst_table(record: RunRecord) -> list[list[str]]:
     """A header and the worst rows. A flagged row has a line per reason; another only its first."""
     lines: list[dict[str, str]] = []
-    for row in record["result"]["worst"]:
+    for row in record.found.worst:
         first = {
-            "rank": str(row["rank"]),
-            "row": str(row["row"]),
-            "id": printable(row["id"] or "", 40),
+            "rank": str(row.rank),
+            "row": str(row.row),
+            "id": printable(row.id or "", 40),
             "lof": sentences.row_score(row, record),
             "interval": sentences.interval_text(row),
-            "flagged": ("yes" if row["is_anomaly"] else "no") + (", undecided" if row["undecided"] else ""),
+            "flagged": ("yes" if row.is_anomaly else "no") + (", undecided" if row.undecided else ""),
         }
-        nearest = ", ".join(printable(other["id"] or other["row"], 20) for other in row["nearest"])
-        reasons = [_reason_cells(reason) for reason in row["reasons"][: None if row["is_anomaly"] else 1]]
+        nearest = ", ".join(printable(other.id or other.row, 20) for other in row.nearest)
+        reasons = [_reason_cells(reason) for reason in row.reasons[: None if row.is_anomaly else 1]]
         lines += [first | (reasons[0] if reasons else {}) | {"nearest": nearest}, *reasons[1:]]
     header = [name for name in _ROW_COLUMNS + _REASON_COLUMNS if any(line.get(name) for line in lines)]
     return [header, *([line.get(name, "") for name in header] for line in lines)]
 
 
-def _reason_cells(reason: Record) -> dict[str, str]:
-    value, typical = value_texts(reason["value"], reason["typical"])
-    column, share = printable(reason["column"], 40), f"{reason['share']:.0%}"
+def _reason_cells(reason: Reason) -> dict[str, str]:
+    value, typical = value_texts(reason.value, reason.typical)
+    column, share = printable(reason.column, 40), f"{reason.share:.0%}"
     return {"column": column, "share": share, "value": value, "typical": typical}
 
 

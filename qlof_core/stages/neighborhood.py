@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Indices, Ints, offsets_of, row_sums
 from qlof_core.base.errors import InputError
 from qlof_core.base.machine import require_memory
 from qlof_core.base.wording import counted
-from qlof_core.model.backend import Backend, NeighborLists, SearchProblem, StageRun
+from qlof_core.model.backend import Backend, NeighborLists, Relation, SearchProblem, StageRun
 from qlof_core.model.points import find_twins
 from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Candidates, Neighborhoods, Points
 
@@ -22,30 +23,31 @@ def check_size(reference: Points, queries: Points, k: int, distinct: bool = Fals
     rows = int(reference.weights.sum())
     if k >= rows:
         kind = "distinct row" if distinct else "usable row"
-        fix = f"Give -k {rows - 1} or less." if rows > 1 else "LOF needs at least 2."
+        fix = advice("Give {k} or less.", k=rows - 1) if rows > 1 else "LOF needs at least 2."
         has = counted(rows, kind)
-        raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. {fix}")
+        raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. " + fix)
     require_memory(
         len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY
         + _COPIES_OF_VALUES * reference.values.nbytes,
         f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
-        "Give a smaller -k, or scan fewer rows.",
+        advice("Give a smaller {k}, or scan fewer rows."),
     )
 
 
-def search_problem(reference: Points, queries: Points, k: int) -> SearchProblem:
-    twin = find_twins(reference, queries)
+def search_problem(reference: Points, queries: Points, k: int, relation: Relation = "scan") -> SearchProblem:
+    """What a backend must find, once each query's own copies among the reference rows are counted."""
+    twin = np.arange(len(reference), dtype=np.int32) if relation == "scan" else find_twins(reference, queries)
     # A row with k copies needs no neighbor, but --duplicates cap needs its nearest different row.
-    need = np.maximum(k - _copies(reference, queries, twin), 1)
+    need = np.maximum(k - _copies(reference, twin, relation), 1)
     if len(reference) == 1:
         need[twin >= 0] = 0
-    return SearchProblem(reference, queries, twin, need, k, queries is reference)
+    return SearchProblem(reference, queries, twin, need, k, relation)
 
 
 def neighborhood(
     reference: Points, queries: Points, k: int, backend: Backend, run: StageRun
 ) -> Neighborhoods:
-    """The whole stage in one piece. Pass the same object twice to score the reference rows themselves."""
+    """The whole stage in one piece, for the reference rows themselves."""
     problem = search_problem(reference, queries, k)
     table = neighborhood_shard(problem, range(len(queries)), backend, run)
     backend.review(run.usage)
@@ -58,7 +60,7 @@ def neighborhood_shard(problem: SearchProblem, rows: range, backend: Backend, ru
     searching = problem.need.any()
     found = backend.search(problem, rows, run) if searching else _no_neighbors(len(rows))
     twin = problem.twin[part]
-    copies = _copies(problem.reference, problem.queries, twin)
+    copies = _copies(problem.reference, twin, problem.relation)
     offsets, neighbors, distances = found.offsets, found.neighbors, found.distances
 
     lengths = offsets[1:] - offsets[:-1]
@@ -97,7 +99,7 @@ def join_shards(shards: Iterable[Neighborhoods]) -> Neighborhoods:
 
 
 def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    """Empties the parts."""
+    """The parts' columns end to end. Each column is taken out of its part, so that its memory is freed."""
     columns = {"offsets": offsets_of(np.concatenate([np.diff(part.pop("offsets")) for part in parts]))}
     for name in list(parts[0]):
         lengths = [len(part[name]) for part in parts]
@@ -107,8 +109,8 @@ def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
     return columns
 
 
-def _copies(reference: Points, queries: Points, twin: Indices) -> Ints:
-    return np.where(twin >= 0, reference.weights[twin] - (queries is reference), 0)
+def _copies(reference: Points, twin: Indices, relation: Relation) -> Ints:
+    return np.where(twin >= 0, reference.weights[twin] - (relation != "new"), 0)
 
 
 def _no_neighbors(rows: int) -> NeighborLists:

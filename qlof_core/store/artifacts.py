@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.model.usage import Usage
 from qlof_core.store import parquet
@@ -40,7 +41,7 @@ class TableRef(BaseModel):
         return [table_name(self.kind, part) for part in self.parts]
 
 
-class Record(BaseModel):
+class StageRecord(BaseModel):
     """One finished computation. `role` is a stage's name, `features` or `shard`."""
 
     role: str
@@ -76,7 +77,7 @@ class Store:
     def check_format(self) -> bool:
         """Refuse a newer store. True when the store has been set up."""
         version = json_object(self.files.read(_MARKER)).get("format_version")
-        refuse_newer(version, f"The store {self.location}", "--store")
+        refuse_newer(version, f"The store {self.location}")
         return version is not None
 
     def prepare(self) -> None:
@@ -91,7 +92,9 @@ class Store:
         except InputError:
             raise
         except QlofError as error:
-            raise InputError(f"The store is not usable. {error} Or give another --store.") from error
+            raise InputError(
+                f"The store is not usable. {error} " + advice("Or give another {store}.")
+            ) from error
 
     def write_table(self, kind: Kind, table: StageTable, digest: str | None = None) -> TableRef:
         digest = digest or parquet.checksum(kind, table)
@@ -107,23 +110,23 @@ class Store:
         except DamagedError as error:
             raise DamagedError(f"{name} is damaged (it {error})") from error
 
-    def write_record(self, record: Record) -> None:
+    def write_record(self, record: StageRecord) -> None:
         body = json.loads(record.model_dump_json())
         content = {"format_version": FORMAT_VERSION, "checksum": digest_of(body), "record": body}
         self.files.write(record_name(record.role, record.key), json.dumps(content, indent=1).encode())
 
-    def read_record(self, role: str, key: str) -> Record | None:
+    def read_record(self, role: str, key: str) -> StageRecord | None:
         name = record_name(role, key)
         if (content := self.files.read(name)) is None:
             return None
         stored = json_object(content)
-        refuse_newer(stored.get("format_version"), f"A {role} record in {self.location}", "--store")
+        refuse_newer(stored.get("format_version"), f"A {role} record in {self.location}")
         with suppress(ValidationError):
-            record = Record.model_validate(stored.get("record"))
+            record = StageRecord.model_validate(stored.get("record"))
             if record.key == key and stored.get("checksum") == digest_of(stored["record"]):
                 return record
         raise DamagedError(f"{name} is damaged (it does not match its checksum)")
 
-    def mark_used(self, record: Record) -> None:
+    def mark_used(self, record: StageRecord) -> None:
         """Note the time for `cache prune`, in a file apart, so that a hit cannot undo another's re-run."""
         self.files.write(record_name(record.role, record.key, "used"), b"")

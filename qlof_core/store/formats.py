@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from qlof_core.base.advice import Mention, Message
 from qlof_core.base.errors import InputError
 
 FORMAT_VERSION = 1
@@ -14,11 +15,11 @@ class DamagedError(Exception):
     """A stored file is missing, cut short or altered. The message says which."""
 
 
-def refuse_newer(version: Any, what: str, flag: str) -> None:
+def refuse_newer(version: Any, what: str, setting: str = "store") -> None:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"{what} has format {version}, and this qlof reads up to format {FORMAT_VERSION}. "
-            f"Upgrade qlof, or give another {flag}."
+            + Message("Upgrade qlof, or give another ", Mention(setting.removeprefix("--")), ".")
         )
 
 

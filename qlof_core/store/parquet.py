@@ -79,7 +79,7 @@ def decode(kind: Kind, content: bytes, digest: str) -> StageTable:
         version = int((file.schema_arrow.metadata or {})[b"format_version"])
     except (pa.ArrowException, OSError, KeyError, ValueError) as error:
         raise DamagedError("is not a whole Parquet file of qlof's") from error
-    refuse_newer(version, f"A {kind} table in the store", "--store")
+    refuse_newer(version, f"A {kind} table in the store")
     try:
         stored = file.read()
         table = _table(kind, {name: _from_arrow(stored[name].combine_chunks()) for name in SCHEMAS[kind]})

@@ -16,6 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.store.files import UNFINISHED, disk_error
 from qlof_core.store.formats import file_digest, json_object, refuse_newer, to_json
@@ -40,17 +41,21 @@ def check_out(out: str, inputs: tuple[str, ...] = ()) -> None:
     except InputError:
         raise
     except QlofError as error:
-        raise InputError(f"The result folder is not usable. {error} Or give another --out.") from error
+        raise InputError(
+            f"The result folder is not usable. {error} " + advice("Or give another {out}.")
+        ) from error
     results = {_identity(f"{out.rstrip('/')}/{name}") for name in RESULT_FILES}
     for location in inputs:
         if _identity(location) in results:
-            raise InputError(f"The results would replace the input {location}. Give another --out.")
+            raise InputError(
+                f"The results would replace the input {location}. " + advice("Give another {out}.")
+            )
 
 
 def read_record(out: str) -> dict[str, Any]:
     """The run.json in a result folder; empty when there is none."""
     record = json_object(open_files(out).read(RECORD))
-    refuse_newer(record.get("format_version"), f"The result folder {out}", "--out")
+    refuse_newer(record.get("format_version"), f"The result folder {out}", "out")
     return record
 
 
@@ -71,8 +76,8 @@ def is_complete(out: str, record: dict[str, Any]) -> bool:
         return False
 
 
-def publish(out: str, record: dict[str, Any], write_files: Callable[[Path], None]) -> None:
-    """Put a run's files in `out`. Adds their checksums to `record`."""
+def publish(out: str, record: dict[str, Any], write_files: Callable[[Path], None]) -> dict[str, str]:
+    """Put a run's files in `out`, and last its record with their checksums. Gives those."""
     try:
         with ExitStack() as stack:
             if is_url(out):
@@ -80,12 +85,13 @@ def publish(out: str, record: dict[str, Any], write_files: Callable[[Path], None
             else:
                 staging = stack.enter_context(_staging_in(Path(out).expanduser()))
             write_files(staging)
-            record["files"] = {name: file_digest(staging / name) for name in RESULT_FILES[:-1]}
-            (staging / RECORD).write_text(to_json(record), encoding="utf-8")
+            checksums = {name: file_digest(staging / name) for name in RESULT_FILES[:-1]}
+            (staging / RECORD).write_text(to_json(record | {"files": checksums}), encoding="utf-8")
             if is_url(out):
-                _upload(staging, out, record["files"])
+                _upload(staging, out, checksums)
             else:
                 _move_in(staging)
+            return checksums
     except OSError as error:
         raise disk_error("write to", out, error) from error
 
@@ -99,7 +105,8 @@ def _probe_folder(folder: Path) -> None:
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(
-                f"The results cannot go in {folder}, since {nearest} is a file. Give another --out."
+                f"The results cannot go in {folder}, since {nearest} is a file. "
+                + advice("Give another {out}.")
             )
         with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
             probe.write(b"probe")
@@ -107,7 +114,9 @@ def _probe_folder(folder: Path) -> None:
         raise disk_error("write to", str(folder), error) from error
     for name in RESULT_FILES:
         if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder, where a result file goes. Give another --out.")
+            raise InputError(
+                f"{folder / name} is a folder, where a result file goes. " + advice("Give another {out}.")
+            )
 
 
 @contextmanager
@@ -179,4 +188,6 @@ def _upload(staging: Path, out: str, checksums: dict[str, str]) -> None:
         time.sleep(random.uniform(0.5, 1.5) * 2**attempt)
         if is_complete(out, read_record(out)):
             return
-    raise QlofError(f"Other runs keep writing to {out}. Run the scan again, or give each run its own --out.")
+    raise QlofError(
+        f"Other runs keep writing to {out}. " + advice("Run the scan again, or give each run its own {out}.")
+    )

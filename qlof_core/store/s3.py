@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from qlof_core.base.errors import InputError, QlofError, missing_extra
+from qlof_core.base.errors import InputError, OutageError, QlofError, missing_extra
 from qlof_core.model.files import FileInfo, Files
 
 try:
@@ -107,9 +107,11 @@ class S3Files(Files):
             code = error.response.get("Error", {}).get("Code")
             if code == "NoSuchBucket":
                 raise InputError(f"{start} there is no bucket {self.bucket}. Check its name.") from None
+            if error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0) >= 500:
+                raise OutageError(f"{start} S3 answered {code}. Try again later.") from None
             if code not in allowed:
                 raise QlofError(f"{start} S3 answered {code}. Check the credentials' rights there.") from None
         except BotoCoreError as error:
-            raise QlofError(
+            raise OutageError(
                 f"{start} {type(error).__name__}. Check the URL, the network and the AWS settings."
             ) from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from qlof_core.base.errors import InputError
 from qlof_core.model.files import FileInfo
-from qlof_core.store.artifacts import Record, Store, record_name
+from qlof_core.store.artifacts import StageRecord, Store, record_name
 from qlof_core.store.files import UNFINISHED
 from qlof_core.store.formats import DamagedError
 
@@ -24,7 +24,7 @@ class Item:
     role: str
     key: str
     # None when the record is damaged.
-    record: Record | None
+    record: StageRecord | None
     # Its own files and its tables, as far as they exist.
     files: list[FileInfo]
     whole: bool

@@ -1,4 +1,4 @@
-"""Prefect tasks: thin wrappers of qlof_core with cache keys, artifacts and events."""
+"""Prefect tasks: thin wrappers of qlof_core with retries, artifacts and events."""
 
 import os
 

@@ -6,6 +6,7 @@ from typing import Any
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
+from qlof_core.analysis.record import BatchSummary, RunRecord
 from qlof_core.base.wording import printable
 from qlof_core.report.summaries import batch_lines, stage_lines, worst_lines
 from qlof_core.report.text import markdown_summary, markdown_text
@@ -13,8 +14,8 @@ from qlof_core.report.text import markdown_summary, markdown_text
 ANOMALY_EVENT = "qlof.anomalies.found"
 
 
-def publish_run(record: dict[str, Any], out: str | None) -> None:
-    name, result = record["input"]["name"], record["result"]
+def publish_run(record: RunRecord, out: str | None) -> None:
+    name, result = record.input.name, record.result
     if result is None:
         _table("qlof-stages", stage_lines(record), f"Stages of {name}")
         return
@@ -22,7 +23,7 @@ def publish_run(record: dict[str, Any], out: str | None) -> None:
         markdown_summary(record), key="qlof-summary", description=markdown_text(f"Scan of {name}")
     )
     _table("qlof-top-anomalies", worst_lines(record), f"The worst rows of {name}")
-    if result["anomalies"]:
+    if result.anomalies:
         emit_event(
             ANOMALY_EVENT,
             resource={
@@ -32,14 +33,14 @@ def publish_run(record: dict[str, Any], out: str | None) -> None:
             payload={
                 "input": printable(name),
                 "out": out,
-                "anomalies": result["anomalies"],
-                "rows": record["input"]["rows"],
+                "anomalies": result.anomalies,
+                "rows": record.input.rows,
                 "worst": [line for line in worst_lines(record) if line["flagged"]],
             },
         )
 
 
-def publish_batch(summary: dict[str, Any]) -> None:
+def publish_batch(summary: BatchSummary) -> None:
     _table("qlof-batch", batch_lines(summary), "Files of the batch")
 
 

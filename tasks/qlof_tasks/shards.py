@@ -6,49 +6,44 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from prefect import get_client, task
-from prefect.cache_policies import NO_CACHE
+from prefect import get_client
 from prefect.futures import as_completed
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, missing_extra
 from qlof_core.base.machine import cores
-from qlof_core.pipeline.jobs import ShardJob
-from qlof_core.pipeline.shards import run_shard, share_cores
+from qlof_core.pipeline.shards import Shard, share_cores
 from qlof_core.settings import Settings
-from qlof_core.store.artifacts import Record
-from qlof_tasks.states import fails_plainly
+from qlof_core.store.artifacts import StageRecord
+from qlof_tasks.states import as_task
 
 _CONNECT_SECONDS = 15
 
 
-# Only shards that the store lacks become tasks, so there is nothing for Prefect to cache.
-@task(
-    name="neighborhood-shard",
-    task_run_name="shard-{shard.number}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
-@fails_plainly
-def shard_task(shard: ShardJob) -> Record:
-    return run_shard(shard)
+def _run_shard(shard: Shard) -> StageRecord:
+    return shard.run()
 
 
-def run_shards(shards: list[ShardJob]) -> Iterator[tuple[ShardJob, Record]]:
-    cluster = shards[0].stage_job.settings.dask
+_shard_task = as_task(_run_shard, "neighborhood-shard", task_run_name="shard-{shard.number}")
+
+
+def run_shards(shards: list[Shard]) -> Iterator[tuple[Shard, StageRecord]]:
+    """Only the shards that the store lacks come here."""
+    cluster = shards[0].search.work.settings.dask
     workers = _local_workers(cluster)
     starting: Any = _dask_runner(cluster, workers) if cluster else ThreadPoolTaskRunner(max_workers=workers)
     with starting as runner:
         spread = share_cores(shards, workers) if workers else shards
-        futures = {runner.submit(shard_task, {"shard": shard}): shard for shard in spread}
+        futures = {runner.submit(_shard_task, {"shard": shard}): shard for shard in spread}
         for future in as_completed(list(futures)):
             yield futures[future], future.result()
 
 
 def check_dask(settings: Settings) -> None:
     if settings.dask and importlib.util.find_spec("prefect_dask") is None:
-        raise missing_extra("dask", "--dask")
+        raise missing_extra("dask", advice("{dask}"))
 
 
 def _local_workers(cluster: str | None) -> int | None:
@@ -83,6 +78,7 @@ def _dask_runner(cluster: str, workers: int | None) -> Iterator[Any]:
             runner.client  # noqa: B018 (connects)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"Cannot reach the Dask cluster {cluster}. Start its scheduler, or give --dask local."
+                f"Cannot reach the Dask cluster {cluster}. "
+                + advice("Start its scheduler, or give {dask=local}.")
             ) from error
         yield runner

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import spearmanr
 from sklearn.metrics import precision_score, recall_score, roc_auc_score
 
+from qlof_core.analysis.cautions import cautions
 from qlof_core.analysis.quality import agreement, rank_correlation
 from tests.report.scans import BASE, scan, with_scores
 
@@ -16,7 +17,7 @@ def test_label_metrics_equal_scikit_learns_with_ties_and_unlabelled_rows(seed):
     label = rng.choice([0, 0, 1, np.nan], 200)
     findings = scan({"x": rng.geometric(0.05, 200), "label": label}, label="label", k=5)
     known = ~np.isnan(label)
-    assert findings.metrics == pytest.approx(
+    assert findings.metrics.as_json() == pytest.approx(
         {
             "roc_auc": roc_auc_score(label[known], findings.lof[known].round(10)),
             "precision": precision_score(label[known], findings.is_anomaly[known]),
@@ -30,8 +31,8 @@ def test_label_metrics_equal_scikit_learns_with_ties_and_unlabelled_rows(seed):
 @pytest.mark.parametrize("label", [0, 1, np.nan])
 def test_a_label_with_one_class_gives_a_warning_and_no_auc(label):
     findings = scan({"x": BASE, "y": [label] * 5}, label="y")
-    assert findings.summary()["metrics"]["roc_auc"] is None
-    assert "ROC AUC needs rows of both kinds" in findings.warnings[0]
+    assert findings.summary().as_json()["metrics"]["roc_auc"] is None
+    assert "ROC AUC needs rows of both kinds" in cautions(findings)[0]
 
 
 def test_rank_correlation_is_spearmans():
@@ -44,7 +45,7 @@ def test_agreement_of_measured_scores_with_exact_ones():
     exact = scan(BASE)
     lof = exact.lof + np.array([0.0, 0.4, 0.05, -0.1, 0.1])
     measured = with_scores(exact, lof, lof - 0.25, lof + 0.25)
-    assert agreement(measured, exact.lof) == pytest.approx(
+    assert agreement(measured, exact.lof).as_json() == pytest.approx(
         {
             "rank_correlation": spearmanr(lof, exact.lof.round(10))[0],
             "max_abs_error": 0.4,
@@ -54,11 +55,11 @@ def test_agreement_of_measured_scores_with_exact_ones():
             "flags_agree": 0.8,
         }
     )
-    assert measured.summary()["undecided"] == 2
+    assert measured.summary().as_json()["undecided"] == 2
 
 
 def test_agreement_with_infinite_scores_fits_json():
     findings = scan([0, 0, 0, 1, 10], duplicates="infinite")
-    assert agreement(findings, findings.lof)["max_abs_error"] == 0
-    check = agreement(replace(findings, lof=np.ones(5)), findings.lof)
+    assert agreement(findings, findings.lof).as_json()["max_abs_error"] == 0
+    check = agreement(replace(findings, lof=np.ones(5)), findings.lof).as_json()
     assert json.loads(json.dumps(check, allow_nan=False))["max_abs_error"] == "inf"

@@ -4,7 +4,7 @@ import pytest
 
 from qlof_core.analysis import reasons
 from qlof_core.features.scaling import fit_scaling
-from tests.report.scans import DATA, SQUARE, make_table, scan
+from tests.report.scans import DATA, SQUARE, make_table, scan, worst_rows
 
 
 def columns_of(values):
@@ -18,7 +18,7 @@ def scaled_by(method):
 def test_the_column_that_sets_a_row_apart_is_named():
     findings = scan(SQUARE)
     assert findings.lof == pytest.approx([1, 1, 1, 1, 8.0156098])
-    worst = findings.worst(1)[0]
+    worst = worst_rows(findings, 1)[0]
     assert worst["reasons"] == [
         {"column": "y", "share": pytest.approx(1, abs=0.01), "value": 9, "typical": 1}
     ]
@@ -39,7 +39,7 @@ def test_reasons_equal_their_definition_in_the_files_own_units(seed, monkeypatch
     values = np.random.default_rng(seed).standard_t(3, (80, 4)) * [1, 1000, 0.01, 5] + 50
     scaled, k = scaled_by("standard")(values), 6
     near = np.argsort(np.linalg.norm(scaled[:, None] - scaled, axis=2), axis=1)[:, 1 : k + 1]
-    worst = scan(columns_of(values), scaled=scaled_by("standard"), k=k, top=15).worst(15)
+    worst = worst_rows(scan(columns_of(values), scaled=scaled_by("standard"), k=k, top=15), 15)
     assert len(worst) == 15
     for row in worst:
         around = near[row["row"]]
@@ -60,26 +60,26 @@ def test_reasons_equal_their_definition_in_the_files_own_units(seed, monkeypatch
 
 
 def test_columns_that_play_the_same_part_get_the_same_share():
-    corner = scan({"x": [0, 0, 0.1, 0.1, 0.05], "y": [0.2, 0.3, 0.2, 0.3, -9]}).worst(5)[-1]
+    corner = worst_rows(scan({"x": [0, 0, 0.1, 0.1, 0.05], "y": [0.2, 0.3, 0.2, 0.3, -9]}), 5)[-1]
     assert [reason["share"] for reason in corner["reasons"]] == pytest.approx([0.5, 0.5])
 
 
 def test_a_row_in_the_gap_between_two_groups_is_explained_by_the_gap():
     noise = np.random.default_rng(0).normal(size=(201, 2))
     gap = [-10] * 100 + [10] * 100 + [0]
-    worst = scan({"a": noise[:, 0], "gap": gap, "b": noise[:, 1]}, k=10).worst(1)[0]
+    worst = worst_rows(scan({"a": noise[:, 0], "gap": gap, "b": noise[:, 1]}, k=10), 1)[0]
     assert (worst["row"], worst["reasons"][0]["column"]) == (200, "gap")
 
 
 def test_a_wide_column_in_which_the_row_is_ordinary_is_not_blamed():
     findings = scan({"x": [0, 1000, 2000, 3000, 4000, 5000, 2500], "y": [0, 0.1, 0, 0.1, 0, 0.1, 9]})
-    (row,) = (row for row in findings.worst(7) if row["row"] == 6)
+    (row,) = (row for row in worst_rows(findings, 7) if row["row"] == 6)
     assert [reason["column"] for reason in row["reasons"]] == ["y"]
 
 
 def test_copies_count_in_the_typical_value_and_a_pile_has_no_reason():
     findings = scan({"x": [0] * 50 + [8, 9, 10], "y": [1] * 53}, k=5)
-    rows = {row["row"]: row for row in findings.worst(10)}
+    rows = {row["row"]: row for row in worst_rows(findings, 10)}
     assert rows[52]["reasons"] == [{"column": "x", "share": 1, "value": 10, "typical": 0}]
     assert [other["row"] for other in rows[52]["nearest"]] == [51, 50, 0]
     assert rows[0]["reasons"] == []
@@ -87,7 +87,7 @@ def test_copies_count_in_the_typical_value_and_a_pile_has_no_reason():
 
 def test_a_few_copies_far_out_share_their_reason():
     values = np.r_[np.random.default_rng(0).normal(size=(100, 3)), [[0, 0, 30]] * 3]
-    worst = scan(columns_of(values), k=10).worst(3)
+    worst = worst_rows(scan(columns_of(values), k=10), 3)
     assert [(row["row"], row["reasons"][0]["column"]) for row in worst] == [
         (100, "c2"),
         (101, "c2"),
@@ -97,7 +97,9 @@ def test_a_few_copies_far_out_share_their_reason():
 
 def test_a_new_row_is_explained_by_the_baselines_rows():
     baseline = {"x": [None, 0, 0, 1, 1], "y": [5, 0, 1, 0, 1], "id": list("abcde")}
-    worst, same = scan({"x": [1, 0.4], "y": [1, 9], "id": ["p", "q"]}, id="id", baseline=baseline).worst(2)
+    worst, same = worst_rows(
+        scan({"x": [1, 0.4], "y": [1, 9], "id": ["p", "q"]}, id="id", baseline=baseline), 2
+    )
     assert (worst["row"], worst["id"], same["id"]) == (1, "q", "p")
     assert [(reason["column"], reason["value"], reason["typical"]) for reason in worst["reasons"]] == [
         ("y", 9, 1)

@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+from qlof_core.base.errors import InputError, OutageError
+from qlof_core.pipeline import results
 from tests.commands import STAGES, cloud
 from tests.definition import lof_by_definition
 from tests.servers import free_port, wait_for
@@ -17,16 +19,57 @@ def scan(workdir, *words, backend="exact", status=0):
     return workdir.qlof("scan", *words, "--backend", backend, "--out", "out", status=status)
 
 
-def task_states(server, count=3):
+def task_runs(server, count=5):
     """Task runs reach the server after their flow has ended."""
     run = server.last_run()
 
     def settled():
         tasks = server.of_run("task_runs", run)
-        ended = {task["name"]: task["state_name"] for task in tasks if task["end_time"]}
+        ended = {task["name"]: task for task in tasks if task["end_time"]}
         return ended if len(ended) == count else None
 
     return wait_for(settled, "the task runs", seconds=60)
+
+
+def task_states(server):
+    runs = task_runs(server)
+    return {stage: runs[stage]["state_name"] for stage in STAGES}
+
+
+def test_each_task_run_shows_the_one_before_it(workdir, server):
+    scan(workdir, workdir.table(cloud(), "in/sales & more.csv"))
+    runs = task_runs(server)
+    names = {run["id"]: name for name, run in runs.items()}
+    upstream = {
+        name: {names[source["id"]] for sources in run["task_inputs"].values() for source in sources}
+        for name, run in runs.items()
+    }
+    assert upstream == {
+        "read": set(),
+        "neighborhood": {"read"},
+        "density": {"read", "neighborhood"},
+        "factor": {"read", "density"},
+        "write": {"read", "factor"},
+    }
+    assert server.last_run()["name"] == "sales & more.csv"
+
+
+def test_an_outage_is_tried_again_and_bad_input_is_not(workdir, server, monkeypatch):
+    from qlof_flows import Settings, scan_flow
+
+    faults, real = [InputError("Never again."), OutageError("S3 is away.")], results.publish
+
+    def publish(*arguments):
+        if faults:
+            raise faults.pop(0)
+        return real(*arguments)
+
+    monkeypatch.setattr(results, "publish", publish)
+    arguments = (workdir.table(cloud()), "out", Settings(backend="exact"))
+    with pytest.raises(InputError, match="Never again"):
+        scan_flow(*arguments)
+    assert scan_flow(*arguments)["files"] == workdir.record()["files"]
+    assert task_runs(server)["write"]["run_count"] == 2
 
 
 def test_a_second_process_is_served_from_the_cache(workdir, server, monkeypatch):
@@ -60,7 +103,7 @@ def test_what_hits_and_what_misses(workdir, server):
     assert workdir.computed() == ALL
 
 
-def test_prefects_own_record_never_outranks_the_store(workdir, server):
+def test_the_store_alone_decides_what_is_cached(workdir, server):
     table = workdir.table(cloud())
     scan(workdir, table)
     scores = workdir.column()
@@ -77,7 +120,7 @@ def test_prefects_own_record_never_outranks_the_store(workdir, server):
 def test_shards_are_tasks(workdir, server):
     rows = cloud()
     scan(workdir, workdir.table(rows), "--shards", 3)
-    assert set(task_states(server, 6)) == {*STAGES, "shard-0", "shard-1", "shard-2"}
+    assert set(task_runs(server, 8)) == {"read", *STAGES, "write", "shard-0", "shard-1", "shard-2"}
     assert workdir.column() == pytest.approx(lof_by_definition(rows, 20), rel=1e-9)
 
 
@@ -108,8 +151,7 @@ def test_fail_on_anomaly_fails_the_run_after_its_results(workdir, server):
 
 
 def test_a_flow_refuses_bad_input_in_a_sentence(workdir, server):
-    from qlof_core import InputError
-    from qlof_flows.scan import Settings, scan_flow
+    from flows.scan import Settings, scan_flow
 
     with pytest.raises(InputError, match="k=20 needs"):
         scan_flow(workdir.table([1, 2, 3]), "out", Settings(backend="exact"))
@@ -142,7 +184,7 @@ def test_score_and_stage_flows(workdir, server):
     )
     assert workdir.column() == pytest.approx(lof_by_definition(baseline, 20, new_rows=new), rel=1e-9)
     workdir.qlof("stage", "density", table, "--backend", "exact")
-    assert task_states(server, 1) == {"density": "Completed"}
+    assert task_states(server) == {"neighborhood": "Cached", "density": "Completed", "factor": "Skipped"}
 
 
 def test_a_server_that_does_not_answer(workdir):

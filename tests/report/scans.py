@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from qlof_core.analysis.cautions import cautions
 from qlof_core.analysis.findings import examine
+from qlof_core.analysis.record import RunRecord
 from qlof_core.features.table import Table
 from qlof_core.model.tables import Factors
 from qlof_core.pipeline.in_memory import score_values
@@ -45,12 +47,12 @@ def make_table(columns, id=None, label=None, name="table.csv"):
 
 def scan(columns, id=None, label=None, baseline=None, name="table.csv", scaled=np.asarray, **options):
     settings = Settings(**{"backend": "exact", "k": 2} | options)
-    known = None
+    known, in_memory = None, settings.model_copy(update={"store": None})
     if baseline is not None:
         reference = make_table(baseline, id, name="baseline.csv")
-        known = reference, score_values(scaled(reference.values), settings)[0]
+        known = reference, score_values(scaled(reference.values), in_memory)[0]
     table = make_table(columns, id, label, name)
-    scores, _ = score_values(scaled(table.values), settings, known and known[1])
+    scores, _ = score_values(scaled(table.values), in_memory, known and known[1])
     return examine(table, scores, settings, known)
 
 
@@ -59,6 +61,10 @@ def with_scores(findings, *per_row):
     order = np.argsort(findings.scores.place)
     factors = Factors(*(np.asarray(values, dtype=float)[order] for values in per_row))
     return examine(findings.table, replace(findings.scores, factors=factors), findings.settings)
+
+
+def worst_rows(findings, most):
+    return [row.as_json() for row in findings.worst(most)]
 
 
 def written(findings, folder, **changes):
@@ -98,7 +104,7 @@ def record_of(findings, **changes):
     }
     stages = {name: dict(stage) for name in STAGES}
     has_baseline = findings.reference_table is not findings.table
-    return {
+    fields = {
         "format_version": 1,
         "command": "score" if has_baseline else "scan",
         "finished": "2026-01-02T03:04:05+00:00",
@@ -107,9 +113,10 @@ def record_of(findings, **changes):
         "input": source(findings.table),
         "baseline": source(findings.reference_table) if has_baseline else None,
         "versions": {"qlof": "0.1.0"},
-        "warnings": list(findings.warnings),
+        "warnings": list(cautions(findings)),
         "stages": stages,
         "baseline_stages": stages if has_baseline else None,
         "check": None,
         "result": findings.summary(),
-    } | changes
+    }
+    return RunRecord.model_validate(fields | changes)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
+from qlof_core.analysis.record import Cost
 from qlof_core.base.wording import printable, score_text, value_texts
 from qlof_core.report.text import markdown_summary, markdown_text, terminal_summary
 from tests.report.scans import BASE, MARKUP, SQUARE, record_of, scan, with_scores
@@ -16,8 +17,8 @@ STEERING = "\x1b[2J\x1b]0;t\x07\r\n\x9b\u202e\u2066\x00"
 def test_the_terminal_shows_what_ran_and_why_rows_are_flagged():
     columns = SQUARE | {"id": list("abcde"), "note": list("vwxyz"), "label": [0, 0, 0, 0, 1]}
     record = record_of(scan(columns, id="id", label="label"))
-    record["stages"]["neighborhood"] |= {"cached": True, "original_cost": {"seconds": 3, "circuits": 1200}}
-    record["stages"]["factor"] |= {"backend": "aer", "computed_by": "circuits", "circuits": 5, "shots": 5000}
+    vars(record.stages["neighborhood"]).update(cached=True, original_cost=Cost(seconds=3, circuits=1200))
+    vars(record.stages["factor"]).update(backend="aer", computed_by="circuits", circuits=5, shots=5000)
     lines = [" ".join(line.split()) for line in terminal_summary(record).splitlines()]
     for line in (
         "Columns used: x, y",
@@ -39,7 +40,14 @@ def test_the_terminal_says_when_it_shows_only_some_anomalies():
 
 def test_intervals_and_the_check_are_shown():
     findings = with_scores(scan(BASE), [1, 1, 1, 1.6, 4], [1, 1, 1, 1.4, 3], [1, 1, 1, 2, np.inf])
-    check = {"rank_correlation": 0.98, "max_abs_error": "inf", "flags_agree": 0.9999, "interval_coverage": 1}
+    check = {
+        "rank_correlation": 0.98,
+        "max_abs_error": "inf",
+        "flags_agree": 0.9999,
+        "interval_coverage": 1,
+        "median_abs_error": 0.01,
+        "median_interval_width": 0.2,
+    }
     text = terminal_summary(record_of(findings, check=check))
     assert "3.000 to inf" in text
     assert re.search(r"1\.400 to 2\.000 +yes, undecided", text)
