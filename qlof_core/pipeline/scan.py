@@ -61,6 +61,10 @@ class Scan:
         self._name_work()
         self._checked = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Prefect sends a task's parameters along with each of its subtasks on Dask. The table stays here.
+        return str, (self.dataset.table.name,)
+
     def check(self, credentials: Mapping[str, str] | None = None) -> None:
         """Refuse work that is beyond a backend's reach or budget. Stored stages do not count."""
         if not self._checked:

@@ -5,11 +5,13 @@ from typing import Any
 from prefect.states import Completed
 
 from qlof_core.analysis.record import RunRecord
+from qlof_core.base.errors import OutageError, QlofError
 from qlof_core.pipeline import results
 from qlof_core.pipeline import scan as scans
 from qlof_core.pipeline.scan import Scan, ScanRequest
 from qlof_core.pipeline.work import Finished
 from qlof_core.settings import Stage
+from qlof_core.settings.backends import is_remote
 from qlof_tasks.credentials import load_credentials
 from qlof_tasks.publishing import publish_run
 from qlof_tasks.shards import check_dask, run_shards
@@ -55,7 +57,13 @@ def write(scan: Scan, factors: Finished) -> RunRecord:
 
 
 def _run(scan: Scan, stage: Stage, earlier: Finished | None) -> Any:
-    finished = scan.run(stage, earlier, run_shards)
+    try:
+        finished = scan.run(stage, earlier, run_shards)
+    except OutageError as error:
+        # With leave to resubmit, a second attempt could pay for a device's job again.
+        if is_remote(scan.settings.backend_of(stage)):
+            raise QlofError(error.message) from None
+        raise
     own = finished.of_stage(stage)
     name = "Skipped" if not own else "Cached" if all(result.cached for result in own) else "Completed"
     return Completed(name=name, data=finished)
