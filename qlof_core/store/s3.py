@@ -43,6 +43,13 @@ class S3Files(Files):
             return self.client.get_object(**self._object(name))["Body"].read()
         return None
 
+    def read_range(self, name: str, start: int, stop: int, tag: str) -> bytes | None:
+        """The bytes from `start` up to `stop`, or None if the object no longer has this ETag."""
+        with self._faults("read", allowed=(*_NOT_FOUND, "PreconditionFailed")):
+            span = f"bytes={start}-{stop - 1}"
+            return self.client.get_object(**self._object(name), Range=span, IfMatch=tag)["Body"].read()
+        return None
+
     def write(self, name: str, content: bytes | memoryview) -> None:
         with self._faults("write to"):
             self.client.put_object(**self._object(name), Body=bytes(content))
