@@ -53,11 +53,8 @@ def test_intervals_and_the_check_are_shown():
     assert re.search(r"1\.400 to 2\.000 +yes, undecided", text)
     assert text.count("undecided") == 1
     assert "Undecided: 1 row whose interval reaches across the cut." in text
-    assert (
-        "rank correlation 0.9800, median error 0.01, largest error inf" in text
-    assert "over 99.9% of flags agree, 100% of intervals"
-        in text
-    )
+    assert "rank correlation 0.9800, median error 0.01, largest error inf, over 99.9% of flags agree" in text
+    assert "100% of intervals" in text
 
 
 @pytest.mark.parametrize("summary", [terminal_summary, markdown_summary])
