@@ -1,201 +1,219 @@
 """Which columns are features, and why each other one is not."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
-from qlof_core.base.advice import advice
-from qlof_core.base.buffers import floats_of, is_text, matches
+from qlof_core.base.advice import Mention, Message, advice
+from qlof_core.base.arrays import Ints
+from qlof_core.base.buffers import is_text, text_array
 from qlof_core.base.wording import all_quoted, listed, quoted
-from qlof_core.features.numbers import Numbers, is_among, is_number_type, is_surely_text, probe, read_numbers
+from qlof_core.features import doubts
+from qlof_core.features.categories import read_categories
+from qlof_core.features.dates import Times, read_times
+from qlof_core.features.lists import holds_number_lists
+from qlof_core.features.numbers import is_missing, is_number_type, is_surely_text, probe
+from qlof_core.features.parsing import BLANK, LISTS, TEXT, TIMES, TRUTH, Parsed, Parser, kind_of
 from qlof_core.features.roles import Roles
+from qlof_core.features.suspects import verdict_on
+from qlof_core.features.table import TIME_KINDS, Form
 from qlof_core.settings.files import Mark
-from qlof_core.sources import spellings
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.refusal import Refusal
 
-# A column is numeric with up to this share of unreadable cells, or a few in a short table.
-_UNREADABLE_SHARE = 0.2
-_FEW_UNREADABLE = 3
-_PADDED = re.compile(r"0[0-9]+")
-_TRUTH = "true or false"
-_CONSTANT = "constant"
-_CODES = "codes with leading zeros"
-_INDEX = "a data frame's index"
-_SPARSE = "mostly empty"
-_MIXED = "numbers mixed with text"
-_ADVICE = {
-    _SPARSE: "over half the cells are missing. To use it, pass {missing=median} or name it in {columns}",
-    _MIXED: "too many cells are no numbers. To use it, correct them or name it in {columns}",
-    _CODES: "numbers with leading zeros are taken as codes. Name it with {id}, or in {columns} to use it",
-    _INDEX: "it looks like row numbers that a data frame wrote. To use it, name it in {columns}",
-}
+# Text is taken for dates, unasked, if this share of its filled cells can be read as such.
+_READABLE_DATES = 0.8
+_MAY_BE_CATEGORIES = (TEXT, TRUTH, doubts.CODES, doubts.NOMINAL, doubts.MIXED)
+# A column of numbers and words, such as 1, 2 and "3 or more", holds categories if it has no more values.
+_MOST_MIXED_LEVELS = 12
 
 
 @dataclass
 class Choice:
-    features: dict[str, Numbers] = field(default_factory=dict)
+    features: dict[str, Parsed] = field(default_factory=dict)
+    # Why each other column is no feature, and the values of those among them that were parsed.
     left_out: dict[str, str] = field(default_factory=dict)
-    constants: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    doubted: dict[str, Parsed] = field(default_factory=dict)
+
+    def listed_reasons(self) -> dict[str, str]:
+        return {name: doubts.LISTED_AS.get(why, why) for name, why in self.left_out.items()}
+
+    def constants(self) -> dict[str, float]:
+        """The value of each column of numbers that was left out for having only one."""
+        names = [name for name, why in self.left_out.items() if why == doubts.CONSTANT]
+        parsed = {name: self.doubted[name] for name in names if name in self.doubted}
+        return {name: float(np.nanmax(each.values)) for name, each in parsed.items() if each.numbers}
+
+    def warnings(self) -> list[str]:
+        return [
+            f"Left out {all_quoted(names)}: " + advice(cause_and_fix) + "."
+            for reason, cause_and_fix in doubts.WARNINGS.items()
+            if (names := [name for name, why in self.left_out.items() if why == reason])
+        ]
 
 
-def choose_columns(contents: Contents, roles: Roles, missing: str) -> Choice:
+def choose_columns(
+    parser: Parser, roles: Roles, group_of_row: Ints | None, keep_constants: bool, is_baseline: bool
+) -> Choice:
     """Parse the columns that are features, and give a reason for leaving out each other one."""
-    choice, doubted = Choice(), {}
-    for name in contents.cells.column_names:
+    choice, names = Choice(), parser.contents.cells.column_names
+    for name in names:
         if name in (roles.id, roles.label):
             continue
-        if name in roles.excluded:
-            choice.left_out[name] = "excluded"
-        elif roles.required is not None:
-            if name in roles.required:
-                choice.features[name] = _required(contents, name, roles, missing)
-            else:
-                choice.left_out[name] = roles.why_not_required
-        elif isinstance(found := _numbers_or_kind(contents, name), str):
-            choice.left_out[name] = found
-        elif reason := _doubt(contents, name, found, missing):
-            choice.left_out[name], doubted[name] = reason, found
+        if name in roles.required:
+            choice.features[name] = _required(parser, name, roles)
+        elif why := roles.kept_out.get(name) or roles.why_no_others:
+            choice.left_out[name] = why
         else:
-            choice.features[name] = found
+            parsed, why = _unnamed(parser, name, roles)
+            # New rows may bring a second category to a baseline that has one.
+            if parsed and why == doubts.CONSTANT and (keep_constants or (is_baseline and parsed.levels)):
+                why = None
+            if parsed and not why and parser.options.missing == "skip":
+                why = doubts.SPARSE if doubts.is_sparse(parsed.values, group_of_row) else None
+            if parsed:
+                (choice.doubted if why else choice.features)[name] = parsed
+            if why:
+                choice.left_out[name] = why
 
     # A table with no other feature is scored on the columns that were left out for a weak reason.
-    for reason in (_SPARSE, _CODES, _CONSTANT):
+    for reason in (doubts.SPARSE, doubts.CODES, doubts.CONSTANT):
         if not choice.features:
             choice.features = {
-                name: each for name, each in doubted.items() if choice.left_out[name] == reason
+                name: each for name, each in choice.doubted.items() if choice.left_out[name] == reason
             }
-            choice.left_out = {
-                name: why for name, why in choice.left_out.items() if name not in choice.features
-            }
+    choice.left_out = {name: why for name, why in choice.left_out.items() if name not in choice.features}
     if not choice.features:
-        raise _no_features(contents, choice.left_out)
-    if roles.required is not None:
+        raise _no_features(parser.contents, choice.listed_reasons())
+    if roles.why_no_others:
         choice.features = {name: choice.features[name] for name in roles.required}
-    for name, reason in choice.left_out.items():
-        if reason == _CONSTANT:
-            choice.constants[name] = float(np.nanmax(doubted[name].values))
-    for reason, cause_and_fix in _ADVICE.items():
-        if names := [name for name, why in choice.left_out.items() if why == reason]:
-            choice.warnings.append(f"Left out {all_quoted(names)}: " + advice(cause_and_fix) + ".")
     return choice
 
 
-def proven_marks(contents: Contents, known: dict[str, Numbers], roles: Roles) -> set[Mark]:
+def examine_column(parser: Parser, name: str) -> tuple[Parsed | None, str | None]:
+    """What a plain scan makes of a column: its numbers if it has any, and the reason if it is no feature."""
+    contents = parser.contents
+    column, parsed = contents.cells[name], None
+    if name == contents.label:
+        return None, doubts.CLASSES
+    if name in contents.nominal:
+        return None, doubts.NOMINAL
+    if is_number_type(column.type) or (is_text(column) and not is_surely_text(column)):
+        parsed = parser.numbers(name, words_count=False)
+    if parsed and parsed.numbers:
+        count = np.count_nonzero(~np.isnan(parsed.values))
+        if count and count >= parsed.numbers.unreadable:
+            return parsed, doubts.doubt_of(contents, name, parsed.numbers, parser.options.missing)
+        if not parsed.numbers.unreadable:
+            return None, BLANK
+    kind = kind_of(column)
+    if kind == TEXT and name not in contents.row_names and doubts.holds_figures(column):
+        return None, doubts.MIXED
+    return None, doubts.NUMBER_LISTS if kind == LISTS and holds_number_lists(column) else kind
+
+
+def times_if_any(parser: Parser, name: str, parsed: Parsed | None, why: str | None) -> Times | None:
+    """The times of a column that plainly holds some. `parsed` and `why` are from `examine_column`."""
+    column, order = parser.contents.cells[name], parser.options.date_order
+    if parsed and not why:
+        verdict = verdict_on(name, parsed.values)
+        if verdict is None or verdict.kind != "time":
+            return None
+    elif why in (TEXT, doubts.MIXED):
+        if not (cells := probe(column)):
+            return None
+        glance = read_times(pa.chunked_array([text_array(cells)]), name, order)
+        if np.isfinite(glance.seconds).mean() < _READABLE_DATES or parsed:
+            return None
+    elif why != TIMES:
+        return None
+    times = read_times(column, name, order)
+    filled = len(column) - (is_missing(column).sum() if is_text(column) else column.null_count)
+    return times if np.isfinite(times.seconds).sum() >= max(_READABLE_DATES * filled, 1) else None
+
+
+def may_hold_categories(why: str | None, levels: int) -> bool:
+    """Whether a column that a plain scan leaves out for this reason, with so many values, could."""
+    return why in _MAY_BE_CATEGORIES and (why != doubts.MIXED or levels <= _MOST_MIXED_LEVELS)
+
+
+def proven_marks(parser: Parser, choice: Choice, roles: Roles) -> set[Mark]:
     """The decimal marks that any numeric column proves, be it a feature or not."""
-    marks: set[Mark] = set()
+    contents, marks = parser.contents, set[Mark]()
     for name in contents.cells.column_names:
-        found = known.get(name) or (_numbers_or_kind(contents, name) if name != roles.id else "")
-        if isinstance(found, Numbers) and not _has_much_text(found):
-            marks.update(found.proofs)
+        parsed = choice.features.get(name) or (examine_column(parser, name)[0] if name != roles.id else None)
+        if parsed and parsed.numbers and not doubts.has_much_text(parsed.numbers):
+            marks.update(parsed.numbers.proofs)
             if contents.separator and pa.types.is_floating(contents.cells[name].type):
                 marks.add("point")
     return marks
 
 
-def numbers_if_any(contents: Contents, name: str) -> Numbers | None:
-    """The column as numbers, with true and false as 1 and 0. None if its type cannot hold numbers."""
-    column = contents.cells[name]
-    if is_text(column) and _is_truth(column):
-        true, false = is_among(column, spellings.TRUE_WORDS), is_among(column, spellings.FALSE_WORDS)
-        return Numbers(np.where(true | false, true, np.nan))
-    if pa.types.is_null(column.type) or pa.types.is_boolean(column.type):
-        return Numbers(floats_of(column))
-    if is_text(column) or is_number_type(column.type):
-        return read_numbers(column, contents.stored_numbers.get(name), contents.decimal)
-    return None
+def _unnamed(parser: Parser, name: str, roles: Roles) -> tuple[Parsed | None, str | None]:
+    """As `examine_column`, but dates and categories are features if the settings ask to find them."""
+    parsed, why = examine_column(parser, name)
+    if roles.finds_dates and (times := times_if_any(parser, name, parsed, why)):
+        return (None, doubts.OPEN_DATES) if times.doubt else (parser.times(times), None)
+    if roles.finds_categories and may_hold_categories(why, 0):
+        found = read_categories(parser.contents.cells[name], name)
+        if found.repeat() and may_hold_categories(why, len(found.levels)):
+            parsed = parser.categories(found)
+            return parsed, doubts.CONSTANT if np.nanmin(parsed.values) == np.nanmax(parsed.values) else None
+    return parsed, why
 
 
-def _required(contents: Contents, name: str, roles: Roles, missing: str) -> Numbers:
-    numbers = numbers_if_any(contents, name)
-    # A column that is merely empty is accepted where a baseline's median can fill it.
-    if numbers is None or (np.isnan(numbers.values).all() and (numbers.unreadable or missing != "median")):
-        kind = _kind(contents.cells[name]) if numbers is None or numbers.unreadable else "empty"
-        raise Refusal(f"has no numbers in column {quoted(name)} ({kind}), " + roles.why_required)
-    return numbers
-
-
-def _numbers_or_kind(contents: Contents, name: str) -> Numbers | str:
-    column = contents.cells[name]
-    if not is_number_type(column.type) and (not is_text(column) or is_surely_text(column)):
-        return _kind(column)
-    numbers = read_numbers(column, contents.stored_numbers.get(name), contents.decimal)
-    count = np.count_nonzero(~np.isnan(numbers.values))
-    if count < numbers.unreadable:
-        return _kind(column)
-    return numbers if count else "empty"
-
-
-def _kind(column: pa.ChunkedArray) -> str:
-    """What a column holds, if not numbers."""
-    kind = column.type
-    if column.null_count == len(column):
-        return "empty"
-    if is_text(column):
-        cells = probe(column)
-        if 2 * sum(len(cell) < 60 and bool(spellings.DATE.fullmatch(cell)) for cell in cells) > len(cells):
-            return "dates or times"
-        return _TRUTH if _is_truth(column) else "text"
-    if pa.types.is_temporal(kind):
-        return "dates or times"
-    return _TRUTH if pa.types.is_boolean(kind) else "lists" if pa.types.is_nested(kind) else "binary data"
-
-
-def _is_truth(column: pa.ChunkedArray) -> bool:
-    words = {cell.lower() for cell in probe(column)}
-    return bool(words) and words <= spellings.TRUE_WORDS | spellings.FALSE_WORDS
-
-
-def _has_much_text(numbers: Numbers) -> bool:
-    if numbers.unreadable == 0:
-        return False
-    count = int(np.count_nonzero(~np.isnan(numbers.values)))
-    return numbers.unreadable > max(
-        _UNREADABLE_SHARE * (count + numbers.unreadable), min(_FEW_UNREADABLE, count - 1)
+def _required(parser: Parser, name: str, roles: Roles) -> Parsed:
+    form, setting = roles.required[name]
+    column = parser.contents.cells[name]
+    if setting == "columns" and (roles.finds_categories or roles.finds_dates):
+        found, why = _unnamed(parser, name, roles)
+        if found and not found.numbers:
+            return found
+        if why == doubts.OPEN_DATES:
+            form = Form("stamp")
+        elif why in (TEXT, TRUTH) and roles.finds_categories:
+            form = Form("category")
+    parsed = parser.parse(name, form, is_baselines=setting is None)
+    if parsed and (parser.first_row is not None or not np.isnan(parsed.values).all()):
+        return parsed
+    is_blank = is_missing(column).all() if is_text(column) else kind_of(column) == BLANK
+    is_blank |= bool(parsed and parsed.numbers and not parsed.numbers.unreadable)
+    # A baseline can fill a column that is merely empty, and some of its groups may never have had it.
+    if (
+        parsed
+        and is_blank
+        and setting is None
+        and (parser.options.missing not in ("skip", "error") or roles.group_by)
+    ):
+        return parsed
+    kind = BLANK if is_blank else kind_of(column)
+    wanted = (
+        "dates or times" if form.kind in TIME_KINDS else "values" if form.kind == "category" else "numbers"
     )
-
-
-def _doubt(contents: Contents, name: str, numbers: Numbers, missing: str) -> str | None:
-    """Why a column of numbers is better left out."""
-    values = numbers.values
-    is_finite = np.isfinite(values)
-    finite = values if is_finite.all() else values[is_finite]
-    if _has_much_text(numbers):
-        return _MIXED
-    if name in contents.index_columns and (finite % 1 == 0).all() and len(np.unique(finite)) == len(finite):
-        return _INDEX
-    if len(finite) and finite.min() == finite.max() and not numbers.unreadable and not np.isinf(values).any():
-        return _CONSTANT if len(numbers.doubtful) < 2 and len(values) > 1 else None
-    if not numbers.proofs and not numbers.doubtful and _is_codes(contents.cells[name]):
-        return _CODES
-    return _SPARSE if missing == "skip" and 2 * np.isnan(values).sum() > len(values) else None
-
-
-def _is_codes(column: pa.ChunkedArray) -> bool:
-    """Whether zeros pad whole numbers to one length, as in 007 or a postal code."""
-    if not is_text(column):
-        return False
-    padded = int(matches(column, r"^\s*0[0-9]+\s*$").sum())
-    if not padded:
-        return False
-    cells = [cell for cell in probe(column) if cell.isdigit()]
-    lengths = {len(cell) for cell in cells}
-    if matches(column, r"^\s*[-+][0-9]").any() or not lengths:
-        return False
-    padded_length = min((len(cell) for cell in cells if _PADDED.fullmatch(cell)), default=min(lengths))
-    return padded_length <= min(lengths) and (padded > 1 or (len(lengths) == 1 and padded_length > 2))
+    cause = f"has no {wanted} in column {quoted(name)} ({kind}), which "
+    if setting is None:
+        fix = "is a feature of the baseline. Fill it in, or leave it out of both with {exclude}."
+        raise Refusal(cause + advice(fix))
+    other = {TEXT: ", or name it in {categories}", TIMES: ", or name it in {dates}"}.get(kind, "")
+    named = Message(Mention(setting))
+    raise Refusal(
+        cause + named + " names. Leave it out of " + named + advice(other if form == Form() else "") + "."
+    )
 
 
 def _no_features(contents: Contents, left_out: dict[str, str]) -> Refusal:
     found = listed((f"{quoted(name)} ({why})" for name, why in left_out.items()), len(left_out), 8)
+    reasons = set(left_out.values())
     fix = "Give a table with a column of numbers."
-    if not left_out or "excluded" in left_out.values():
+    if not left_out or "excluded" in reasons:
         fix = "Leave a column of numbers out of {id}, {label} and {exclude}."
-    elif _MIXED in left_out.values():
+    elif doubts.MIXED in reasons:
         fix = "To use the numbers among the text, name the column in {columns}."
+    elif LISTS in reasons:
+        fix = "To use a column of lists of numbers, name it in {columns}."
     elif contents.separator and contents.cells.num_columns == 1:
         fix = "If its lines hold several columns, pass {separator}."
+    elif reasons & {TEXT, TRUTH, TIMES}:
+        fix = "Give a table with a column of numbers, or name columns in {categories} or {dates}."
     return Refusal(f"has no numeric column to score{': it has ' if found else ''}{found}. " + advice(fix))

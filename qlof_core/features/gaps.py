@@ -1,21 +1,30 @@
-"""Cells without a usable number: name them, and skip, fill or refuse their rows."""
+"""Cells without a usable value: name them, and skip, keep or refuse their rows."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, Mask
-from qlof_core.base.buffers import is_text, number_array
-from qlof_core.base.wording import counted, listed, quoted
-from qlof_core.features.numbers import is_missing
+from qlof_core.base.buffers import floats_of, is_text, matches, number_array
+from qlof_core.base.wording import all_quoted, counted, listed, quoted
+from qlof_core.features.numbers import is_among, is_missing, is_number_type
+from qlof_core.features.parsing import Parsed
+from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.refusal import Refusal
-from qlof_core.sources.spellings import SPACES
+from qlof_core.sources.spellings import PLAIN_NUMBER, SPACES
 
 _NAMED_CELLS = 5
 _BLOCK_CELLS = 1 << 16
+# Columns complement each other if exactly one of them is filled in this share of the rows.
+_COMPLEMENTARY_SHARE = 0.9
+_MOST_COMPARED = 12
+_COMPARED_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -24,11 +33,13 @@ class RowNames:
 
     cells: pa.Table
     id_column: str | None
+    # The number of the first row, in a chunk of a long table.
+    first_row: int = 0
 
     def row(self, row: int) -> str:
         """By the number that the results give it, and its id."""
         name = None if self.id_column is None else self.cells[self.id_column][row].as_py()
-        return f"row {row}" if name in (None, "") else f"row {row} ({quoted(name)})"
+        return f"row {self.first_row + row}" + ("" if name in (None, "") else f" ({quoted(name)})")
 
     def cell(self, row: int, column: str) -> str:
         cell = self.cells[column][row].as_py()
@@ -36,62 +47,127 @@ class RowNames:
         return f"{quoted(column)} is {content} in {self.row(row)}"
 
 
-def fill_matrix(
-    features: dict[str, Floats],
-    wanted: Mask,
-    names: RowNames,
-    missing: str,
-    baseline: dict[str, Floats] | None,
-) -> tuple[Floats, Ints, list[str]]:
-    """The finite values of the wanted rows, the rows that they are from, and warnings."""
-    gaps = {name: np.flatnonzero(~np.isfinite(values) & wanted) for name, values in features.items()}
-    gaps = {name: rows for name, rows in gaps.items() if len(rows)}
-    if not gaps:
-        return _stacked(list(features.values()), wanted), np.flatnonzero(wanted), []
+def without_gap_marks(contents: Contents, marks: Sequence[str]) -> Contents:
+    """The contents with an empty cell wherever there is one of the marks. -999 also stands for -999,00."""
+    if not marks:
+        return contents
+    figures = [mark for mark in marks if re.match(PLAIN_NUMBER, mark)]
+    numbers = np.array(figures, dtype=float)
+    spelled = [
+        re.escape(mark).replace(r"\.", "[.,]") + ("0*" if "." in mark else "([.,]0*)?") for mark in figures
+    ]
+    spelled += [f"{number:.0f}" for number in numbers if number % 1 == 0]
+    columns = []
+    for column in contents.cells.columns:
+        marked = np.zeros(len(column), dtype=bool)
+        if is_text(column):
+            marked = is_among(column, frozenset(mark.lower() for mark in marks))
+            if figures:
+                marked |= matches(column, rf"^\s*(?:{'|'.join(spelled)})\s*$")
+        elif is_number_type(column.type):
+            with np.errstate(over="ignore"):
+                marked = np.isin(
+                    floats_of(column), numbers.astype("f4" if column.type == pa.float32() else "f8")
+                )
+        nulls = pa.nulls(len(column), column.type) if marked.any() else None
+        columns.append(column if nulls is None else pc.if_else(number_array(marked), nulls, column))
+    stored = {
+        name: np.where(np.isin(each, numbers), np.nan, each) for name, each in contents.stored_numbers.items()
+    }
+    return replace(
+        contents, cells=pa.table(columns, names=contents.cells.column_names), stored_numbers=stored
+    )
 
+
+def complementary_columns(columns: dict[str, Parsed]) -> list[str]:
+    """Columns of numbers of which each row fills just one, as with debit and credit."""
+    masks = (
+        (name, ~np.isnan(each.values[:_COMPARED_ROWS])) for name, each in columns.items() if each.numbers
+    )
+    filled = dict(islice(((name, mask) for name, mask in masks if not mask.all()), _MOST_COMPARED))
+    for names in (*combinations(filled, 2), tuple(filled)):
+        counts = np.sum([filled[name] for name in names], axis=0)
+        if len(names) > 1 and np.mean(counts == 1) >= _COMPLEMENTARY_SHARE:
+            # A column that is nearly full beside one that is nearly empty would pass by chance.
+            rarest = min(names, key=lambda name: filled[name].sum())
+            if np.mean(counts[filled[rarest]] == 1) >= _COMPLEMENTARY_SHARE:
+                return list(names)
+    return []
+
+
+def zero_advice(columns: dict[str, Parsed], missing: str) -> list[str]:
+    if missing == "zero" or not (names := complementary_columns(columns)):
+        return []
+    return [
+        f"A row has a number in just one of {all_quoted(names)}, as with debit and credit. "
+        + advice("If a blank there means 0, pass {missing=zero}.")
+    ]
+
+
+def find_gaps(features: dict[str, Parsed], wanted: Mask) -> dict[str, Ints]:
+    """For each feature that has any, the wanted rows whose cell is missing, unreadable or infinite."""
+    gaps = {}
+    for name, parsed in features.items():
+        is_usable = np.isfinite(parsed.values)
+        if not is_usable.all():
+            gaps[name] = np.flatnonzero(wanted & ~is_usable.reshape(len(wanted), -1).all(axis=1))
+    return {name: rows for name, rows in gaps.items() if len(rows)}
+
+
+def describe_gaps(
+    features: dict[str, Parsed], gaps: dict[str, Ints], names: RowNames, cells: pa.Table
+) -> str:
+    """Such as "2 missing values: ...". `cells` are those that were parsed, without the marks for a gap."""
+    return "; ".join(_described(features, gaps, names, cells))
+
+
+def follow_rule(
+    missing: str, gaps: dict[str, Ints], found: str, wanted: Mask, has_baseline: bool
+) -> tuple[Mask, str]:
+    """The rows to score and a warning, for a table with gaps. `found` describes them."""
     whole = wanted.copy()
     for rows in gaps.values():
         whole[rows] = False
     affected = counted(int(wanted.sum() - whole.sum()), "row")
-    found = "; ".join(_described(features, gaps, names))
     if missing == "error":
         raise Refusal(
             f"has {affected} without a usable number (rows count from 0): {found}. "
             + advice("Correct the cells, or pass {missing=skip} or {missing=median}.")
         )
     if missing == "skip":
-        if not whole.any():
-            raise Refusal(
-                f"has no row with a number in every feature: {found}. "
-                + advice("Leave out the emptiest columns with {exclude}, or pass {missing=median}.")
-            )
-        warning = f"Skipped {affected} without a usable number (rows count from 0): {found}. " + advice(
-            "To score such rows, pass {missing=median}."
+        return whole, (
+            f"Skipped {affected} without a usable number (rows count from 0): {found}. "
+            + advice("To score such rows, pass {missing=median} or {missing=nearest}.")
         )
-        return _stacked(list(features.values()), whole), np.flatnonzero(whole), [warning]
-
-    filled = dict(features)
-    for name, rows in gaps.items():
-        known = baseline[name] if baseline else features[name][np.isfinite(features[name]) & wanted]
-        if not len(known):
-            raise Refusal(
-                f"has no finite number in column {quoted(name)}. " + advice("Leave it out with {exclude}.")
-            )
-        filled[name] = features[name].copy()
-        # Halved, since the mean of the two middle values may overflow.
-        filled[name][rows] = 2 * np.median(known / 2)
-    whose = "the baseline's" if baseline else "the column's"
-    warning = f"Put {whose} median in the gaps of {affected} (rows count from 0): {found}."
-    return _stacked(list(filled.values()), wanted), np.flatnonzero(wanted), [warning]
+    median = "the baseline's median" if has_baseline else "the column's median"
+    filling = {"median": median, "zero": "0", "nearest": "values of the nearest rows"}[missing]
+    return wanted, f"Put {filling} in the gaps of {affected} (rows count from 0): {found}."
 
 
-def _described(features: dict[str, Floats], gaps: dict[str, Ints], names: RowNames) -> Iterator[str]:
+def stacked(features: dict[str, Parsed], rows: Mask) -> Floats:
+    """The values of these rows side by side, built in blocks that stay in the processor's cache."""
+    columns = [parsed.values.reshape(len(rows), -1) for parsed in features.values()]
+    matrix = np.empty((int(rows.sum()), sum(column.shape[1] for column in columns)))
+    step, done = max(_BLOCK_CELLS // matrix.shape[1], 1024), 0
+    for start in range(0, len(rows), step):
+        block = np.concatenate([column[start : start + step] for column in columns], axis=1)
+        if len(matrix) < len(rows):
+            block = block[rows[start : start + step]]
+        block[np.isinf(block)] = np.nan
+        matrix[done : done + len(block)] = block
+        done += len(block)
+    return matrix
+
+
+def _described(
+    features: dict[str, Parsed], gaps: dict[str, Ints], names: RowNames, cells: pa.Table
+) -> Iterator[str]:
     """Infinite and unreadable cells are named apart, so that many empty ones cannot hide them."""
     kinds: dict[str, dict[str, Ints]] = {"infinite": {}, "unreadable": {}, "missing": {}}
     for name, rows in gaps.items():
-        infinite = np.isinf(features[name][rows])
+        infinite = np.isinf(features[name].values[rows]).reshape(len(rows), -1).any(axis=1)
         unreadable = np.zeros_like(infinite)
-        if is_text(column := names.cells[name]):
+        if is_text(column := cells[name]):
             unreadable = ~(is_missing(column.take(number_array(rows))) | infinite)
         for kind, chosen in zip(kinds, (infinite, unreadable, ~(infinite | unreadable)), strict=True):
             kinds[kind][name] = rows[chosen]
@@ -100,18 +176,5 @@ def _described(features: dict[str, Floats], gaps: dict[str, Ints], names: RowNam
             first = sorted(
                 (int(row), name) for name, rows in by_column.items() for row in rows[:_NAMED_CELLS]
             )
-            cells = listed((names.cell(row, name) for row, name in first), total, _NAMED_CELLS)
-            yield f"{counted(total, f'{kind} value')}: {cells}"
-
-
-def _stacked(columns: list[Floats], rows: Mask) -> Floats:
-    """Built in blocks of rows, which stay in the processor's cache and need no second copy."""
-    matrix = np.empty((int(rows.sum()), len(columns)))
-    step, done = max(_BLOCK_CELLS // len(columns), 1024), 0
-    for start in range(0, len(rows), step):
-        block = np.stack([column[start : start + step] for column in columns], axis=1)
-        if len(matrix) < len(rows):
-            block = block[rows[start : start + step]]
-        matrix[done : done + len(block)] = block
-        done += len(block)
-    return matrix
+            shown = listed((names.cell(row, name) for row, name in first), total, _NAMED_CELLS)
+            yield f"{counted(total, f'{kind} value')}: {shown}"

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.base.buffers import Column, floats_of, is_text, mask_of, matches, number_array, text_array
+from qlof_core.features.table import Form
 from qlof_core.settings.files import Mark
 from qlof_core.sources import spellings
 from qlof_core.sources.spellings import CURRENCIES, GROUPERS, MINUSES, SPACES
@@ -20,6 +21,10 @@ _PROBE_ROWS = 500
 _FIRST_LOOK = 32
 _PLAIN = re.compile(spellings.PLAIN_NUMBER)
 _SURE_POINT = re.compile(spellings.SURE_POINT)
+_SIDES = ("CR", "DR")
+_NOTED = re.compile("|".join([spellings.FLAGGED, *map(spellings.side_pattern, _SIDES)]))
+# Provisional, estimated, a break in the series, revised, unreliable. No unit is spelled with these alone.
+_COMMON_FLAGS = "[pebru]{1,3}|[PER]"
 _DIGITS = "0123456789.,+()eE" + MINUSES + GROUPERS
 
 
@@ -37,14 +42,31 @@ class Numbers:
     proofs: dict[Mark, int] = field(default_factory=dict)
     # Currency and percent signs, and "" for bare numbers.
     signs: set[str] = field(default_factory=set)
+    # The word beside most numbers, such as "kg".
+    unit: str = ""
+    # A cell that has a flag beside its figure, such as "51.3 p".
+    flagged: str = ""
+    # The rows that are marked "CR" and "DR", and which of the two was read as negative.
+    sides: dict[str, list[Ints]] = field(default_factory=dict)
+    negative_word: str = ""
 
 
 def is_number_type(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
-def read_numbers(column: pa.ChunkedArray, stored: Floats | None, given: Mark | None) -> Numbers:
-    """For a column of numbers or text. `stored` cells need no reading; `given` is the user's mark."""
+def read_numbers(
+    column: pa.ChunkedArray,
+    stored: Floats | None,
+    given: Mark | None,
+    usual: Form | None = None,
+    is_chunk: bool = False,
+) -> Numbers:
+    """For a column of numbers or text. `stored` cells need no reading, and `given` is the user's mark.
+
+    `usual` is the baseline's form of the column. A chunk of a long table takes its unit from that alone.
+    """
+    usual = usual or Form()
     if pa.types.is_decimal(column.type):
         # Arrow's direct cast may miss the nearest float.
         return Numbers(floats_of(column.cast(pa.string())))
@@ -53,14 +75,15 @@ def read_numbers(column: pa.ChunkedArray, stored: Floats | None, given: Mark | N
     if stored is not None:
         unread = np.isnan(stored)
         column = pc.if_else(number_array(unread), column, pa.nulls(len(column), column.type))
-    numbers, unit = Numbers(np.empty(len(column))), None
+    numbers, unit = Numbers(np.empty(len(column))), usual.unit if is_chunk else None
     for start in range(0, len(column), _SLICE_ROWS):
         texts = column.slice(start, _SLICE_ROWS)
         if not _read_plain(texts, start, given, numbers):
-            unit = spellings.common_unit(probe(column)) if unit is None else unit
+            numbers.unit = unit = (_unit(column) or usual.unit) if unit is None else unit
             _read_written(texts, start, unit, numbers)
     if stored is not None:
         numbers.values = np.where(unread, numbers.values, stored)
+    _apply_sides(numbers, usual.negative_word)
     return numbers
 
 
@@ -85,7 +108,43 @@ def is_surely_text(column: pa.ChunkedArray) -> bool:
     is_known = len(cells) >= 20 or 0 < len(cells) == len(column)
     if not is_known or spellings.common_unit(cells):
         return False
-    return 10 * sum(spellings.is_number(cell) for cell in cells) < len(cells)
+    return 10 * sum(bool(spellings.is_number(cell) or _NOTED.search(cell)) for cell in cells) < len(cells)
+
+
+def _unit(column: pa.ChunkedArray) -> str:
+    cells = probe(column)
+    unit = spellings.common_unit(cells)
+    is_flag = re.fullmatch(_COMMON_FLAGS, unit) and any(cell.endswith(f" {unit}") for cell in cells)
+    return "" if is_flag or unit.upper().rstrip(".") in _SIDES else unit
+
+
+def _apply_sides(numbers: Numbers, usual: str) -> None:
+    """A debit is positive and a credit negative, but a word that stands beside bare amounts is negative."""
+    numbers.negative_word = usual
+    if not numbers.sides:
+        return
+    rows = {word: np.concatenate(parts) for word, parts in numbers.sides.items()}
+    if not usual:
+        has_bare = np.isfinite(numbers.values).sum() > sum(map(len, rows.values()))
+        only_credits, only_debits = set(rows) == {"CR"}, set(rows) == {"DR"}
+        numbers.negative_word = "DR" if (only_debits if has_bare else only_credits) else "CR"
+    if numbers.negative_word in rows:
+        numbers.values[rows[numbers.negative_word]] *= -1
+
+
+def _without_notes(texts: pa.Array, start: int, unit: str, numbers: Numbers) -> pa.Array | None:
+    """The cells without CR, DR and flags, which are noted in `numbers`. None if they have none."""
+    bare = texts
+    for word in _SIDES:
+        pattern = spellings.side_pattern(word)
+        if (marked := matches(bare, pattern)).any():
+            numbers.sides.setdefault(word, []).append(start + np.flatnonzero(marked))
+            bare = pc.replace_substring_regex(bare, pattern, r"\1\2")
+    # Beside a real unit, another letter is another unit.
+    if not unit and (marked := matches(bare, spellings.FLAGGED)).any():
+        numbers.flagged = numbers.flagged or texts[int(marked.argmax())].as_py()
+        bare = pc.replace_substring_regex(bare, spellings.FLAGGED, r"\1")
+    return None if bare is texts else bare
 
 
 def _read_plain(texts: Column, start: int, given: Mark | None, numbers: Numbers) -> bool:
@@ -116,6 +175,10 @@ def _read_written(texts: pa.ChunkedArray, start: int, unit: str, numbers: Number
     values = numbers.values[start : start + len(texts)]
     values[:] = np.nan
     by_point, by_comma = matches(texts, spellings.POINT_NUMBER), matches(texts, spellings.COMMA_NUMBER)
+    others = texts.filter(number_array(~(by_point | by_comma)))
+    if matches(others, "[0-9]").any() and (bare := _without_notes(texts, start, unit, numbers)) is not None:
+        texts = bare
+        by_point, by_comma = matches(texts, spellings.POINT_NUMBER), matches(texts, spellings.COMMA_NUMBER)
     either = by_point & by_comma
     doubtful: dict[Mark, Mask] = {"point": either, "comma": either}
     if either.any():
@@ -132,8 +195,8 @@ def _read_written(texts: pa.ChunkedArray, start: int, unit: str, numbers: Number
     for rows, decimal, thousands in ((by_point & ~with_comma, ".", ","), (with_comma, ",", ".")):
         if rows.any():
             values[rows] = _convert(texts.filter(number_array(rows)), decimal, thousands, numbers.signs)
-    if (others := ~(by_point | by_comma)).any():
-        values[others], unreadable = _read_words(texts.filter(number_array(others)))
+    if (words := ~(by_point | by_comma)).any():
+        values[words], unreadable = _read_words(texts.filter(number_array(words)))
         numbers.unreadable += unreadable
 
 
@@ -154,7 +217,7 @@ def _without_unit(texts: pa.Array, unit: str) -> pa.Array:
     word = unit.replace("$", r"\$").replace(".", r"\.")
     # The other signs stay, so that "5 mm" among metres remains unreadable.
     bare = pc.replace_substring_regex(
-        texts, rf"^([-(]?){word}|([0-9]\pZ?){word}$", r"\1\2", max_replacements=1
+        texts, rf"^([-(]?){word}|([0-9](?:[.,][{MINUSES}]+)?\pZ?){word}$", r"\1\2", max_replacements=1
     )
     return pc.utf8_trim(bare, SPACES)
 

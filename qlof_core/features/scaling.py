@@ -1,5 +1,6 @@
 """Scale the columns, and notice when one of them decides every distance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from qlof_core.features.table import Table
 # A column swamps the others when its spread is this many times theirs taken together.
 _SWAMPING_RATIO = 10.0
 _SWAMPING_SAMPLE = 100_000
+_BLOCK_CELLS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -39,32 +41,54 @@ class Scaling:
         return scaled
 
 
-def fit_scaling(values: Floats, method: str) -> Scaling:
-    """Fit on finite values of shape (rows, columns). The order of the rows changes no bit."""
-    width = values.shape[1]
-    unit, center, spread = np.ones(width), np.zeros(width), np.ones(width)
-    if method != "none":
-        for j in range(width):
-            unit[j], center[j], spread[j] = _fit_column(values[:, j], method)
+def fit_scaling(values: Floats, method: str, lists: Sequence[slice] = ()) -> Scaling:
+    """Fit on values of shape (rows, columns), without their gaps. The order of the rows changes no bit.
+
+    The columns of each of `lists` are scaled as one: their spreads together make that of a single column.
+    """
+    unit, center, spread = fitted = np.tile([[1.0], [0.0], [1.0]], values.shape[1])
+    if method == "none":
+        return Scaling(method, unit, center, spread)
+    step = max(_BLOCK_CELLS // len(values), 1)
+    for start in range(0, values.shape[1], step):
+        block = np.ascontiguousarray(values[:, start : start + step].T)
+        fitted[:, start : start + step] = _fit_lines(block, method)
+        for line in np.flatnonzero(np.isnan(block).any(axis=1)):
+            known = block[line][~np.isnan(block[line])]
+            fitted[:, start + line] = _fit_lines(known[None] if len(known) else np.zeros((1, 1)), method)[
+                :, 0
+            ]
+    for span in lists:
+        varies = np.fmin.reduce(values[:, span]) < np.fmax.reduce(values[:, span])
+        shared = unit[span][varies].max(initial=0) or 1.0
+        spread[span] = np.hypot.reduce((unit[span] / shared * spread[span])[varies], initial=0) or 1.0
+        # A list is not shifted, which would change its direction.
+        unit[span], center[span] = shared, 0
     return Scaling(method, unit, center, spread)
 
 
-def _fit_column(column: Floats, method: str) -> tuple[float, float, float]:
-    low, high = column.min(), column.max()
-    if low == high:
-        return 1.0, low, 1.0
-    unit = float(np.ldexp(1.0, np.frexp(max(-low, high))[1] - 1))
+def _fit_lines(lines: Floats, method: str) -> Floats:
+    """The unit, center and spread of each line, with shape (3, lines)."""
+    low, high = lines.min(axis=1), lines.max(axis=1)
+    unit = np.ldexp(1.0, np.frexp(np.maximum(-low, high))[1] - 1)
     if method == "minmax":
-        return unit, low / unit, high / unit - low / unit
-    # Sums over sorted values round in the same way whatever the order of the rows.
-    ordered = np.sort(column) / unit
-    if method == "standard":
-        middle = ordered[len(ordered) // 2]
-        ordered -= middle
-        return unit, middle + ordered.mean(), ordered.std()
-    first, median, third = np.quantile(ordered, [0.25, 0.5, 0.75])
-    # A column that is mostly one value has no interquartile range; its standard deviation stands in.
-    return unit, median, (third - first) or (ordered - median).std()
+        center, spread = low / unit, high / unit - low / unit
+    else:
+        # Sums over sorted values round in the same way whatever the order of the rows.
+        ordered = np.sort(lines, axis=1)
+        ordered /= unit[:, None]
+        if method == "standard":
+            middle = ordered[:, lines.shape[1] // 2].copy()
+            ordered -= middle[:, None]
+            center, spread = middle + ordered.mean(axis=1), ordered.std(axis=1)
+        else:
+            first, center, third = np.quantile(ordered, [0.25, 0.5, 0.75], axis=1)
+            spread = third - first
+            # A column that is mostly one value has no interquartile range; its standard deviation stands in.
+            if (flat := spread == 0).any():
+                spread[flat] = (ordered[flat] - center[flat, None]).std(axis=1)
+    ones = np.ones(len(lines))
+    return np.where(low == high, [ones, low, ones], [unit, center, spread])
 
 
 def swamping_warning(table: Table, method: str) -> str | None:
@@ -72,7 +96,12 @@ def swamping_warning(table: Table, method: str) -> str | None:
     if method != "none" or len(table.features) < 2:
         return None
     sample = table.values[:: max(1, len(table.values) // _SWAMPING_SAMPLE)]
-    spreads = np.array([_typical_spread(column) for column in sample.T])
+    spreads = np.array(
+        [
+            _typical_spread(sample[:, slot]) if form.kind == "number" else 0
+            for form, slot in zip(table.forms, table.starts, strict=False)
+        ]
+    )
     order = np.argsort(-spreads, kind="stable")[: np.count_nonzero(spreads)]
     for count in range(1, min(len(order) // 2, 3) + 1):
         rest = np.hypot.reduce(spreads[order[count:]])
@@ -92,6 +121,7 @@ def swamping_warning(table: Table, method: str) -> str | None:
 
 def _typical_spread(column: Floats) -> float:
     """A quarter of the range without its extremes, so that one wild cell does not make a column wide."""
-    ordered = np.sort(column) / 4
+    if not len(ordered := np.sort(column[~np.isnan(column)]) / 4):
+        return 0
     trim = max(len(ordered) // 20, 1 if len(ordered) > 4 else 0)
     return float(ordered[-1 - trim] - ordered[trim]) or float(ordered[-1] - ordered[0]) / len(ordered) ** 0.5

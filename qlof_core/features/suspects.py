@@ -1,4 +1,4 @@
-"""Warnings about features that probably measure nothing, or not one thing."""
+"""Features that probably measure nothing, or not one thing, and the warnings about them."""
 
 import re
 
@@ -6,17 +6,46 @@ import numpy as np
 
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
-from qlof_core.base.wording import all_quoted, quoted
+from qlof_core.base.wording import all_quoted, counted, quoted
+from qlof_core.features.dates import seconds_of_numbers
 from qlof_core.features.numbers import Numbers
+from qlof_core.features.table import Verdict
 
 # The last word of a name.
 _ID_WORDS = {"id", "uid", "uuid", "guid", "rowid", "sku", "ean", "isbn"}
 _ID_WORDS |= {"zip", "zipcode", "postcode", "phone"}
-# These also name measurements, such as a quality index or an atomic number, so the values must not repeat.
-_SERIAL_WORDS = {"no", "nr", "num", "number", "key", "code", "serial", "index", "idx", "row", "ref", "#"}
-_TIME_WORDS = {"date", "datum", "datetime", "timestamp"}
+# These also name measurements, such as a quality index or an atomic number, so more must point to an id.
+_COUNTING_WORDS = {"no", "nr", "num", "number", "nummer", "key", "code", "serial", "ref", "reference", "#"}
+_SERIAL_WORDS = _COUNTING_WORDS | {"index", "idx", "row"}
+# Things that are given numbers.
+_NUMBERED = (
+    "invoice|order|transaction|txn|trans|account|acct|customer|cust|client|supplier|vendor|employee|member|user"
+    "|patient|student|ticket|case|claim|policy|contract|document|doc|voucher|receipt|cheque|check|payment|po"
+    "|booking|tracking|card|item|part|product|stock|batch|lot|serial|reference|ref|record|postal|phone|store"
+)
+_REFERENCE = re.compile(
+    rf"(?:^| )(?:{_NUMBERED}) ?(?:id|{'|'.join(sorted(_COUNTING_WORDS))})$|\w{{4,}} ?(?:nummer|nr)$"
+)
+_DATE_WORDS = {"date", "datum", "datetime", "timestamp"}
+# These also name durations, so the values must be of the size of a time stamp.
+_CLOCK_WORDS = _DATE_WORDS | {
+    "time",
+    "ts",
+    "epoch",
+    "unix",
+    "unixtime",
+    "utc",
+    "created",
+    "updated",
+    "at",
+    "zeit",
+}
 _LABEL_NAMES = {"label", "class", "target", "outlier", "anomaly", "fraud"}
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
+# Nines alone, and the marks of well logs, 16-bit loggers and climate models.
+_GAP_MARK = re.compile(r"-99|-?9{3,}(?:\.9+)?|-?99\.9+|-999\.25|-3276[78]|-?1e\+(?:20|30)")
+# Without a telling name, only seconds since 1970 of the years 2001 to 2036 are taken for times.
+_RECENT_SECONDS = (1e9, 2.1e9)
 _FEWEST_COUNTED = 5
 # Fewer values may rise, or be all different, by chance.
 _FEWEST_ORDERED = 20
@@ -24,60 +53,116 @@ _SAMPLE_ROWS = 100_000
 _MOST_WARNINGS = 5
 
 
-def suspect_features(features: dict[str, Floats], has_label: bool) -> list[str]:
-    """Warn of features that look like ids, dates or labels. A table's only feature is never doubted."""
-    warnings = []
-    for name, values in features.items() if len(features) > 1 else ():
-        if values[0] % 1 or ((sample := values[:_SAMPLE_ROWS]) % 1).any():
-            continue
-        last_word = "".join(_WORDS.findall(name)[-1:]).lower()
-        if likeness := _likeness(sample, last_word, is_whole_column=len(sample) == len(values)):
-            warnings.append(
-                f"Column {quoted(name)} looks like {likeness}, yet counts as a feature. "
-                + advice("If it measures nothing, name it with {id} or {exclude}.")
-            )
-        elif not has_label and last_word in _LABEL_NAMES and len(np.unique(sample)) == 2:
-            warnings.append(
-                f"Column {quoted(name)} looks like a label, yet counts as a feature. "
-                + advice("If it marks known outliers, name it with {label}.")
-            )
-    return warnings[:_MOST_WARNINGS]
+def words_of(name: str) -> list[str]:
+    """A column's name as words in lower case: "OrderID" is "order" and "id"."""
+    return [word.lower() for word in _WORDS.findall(name)]
 
 
-def _likeness(values: Floats, last_word: str, is_whole_column: bool) -> str | None:
-    count = len(values)
+def names_a_label(name: str) -> bool:
+    return not _LABEL_NAMES.isdisjoint(words_of(name)[-1:])
+
+
+def names_a_code(name: str, values: Floats) -> bool:
+    """Whether whole numbers stand for kinds, as those of a "status code" do."""
+    return words_of(name)[-1:] in (["code"], ["type"], ["category"]) and not (values % 1 > 0).any()
+
+
+def names_a_reference(name: str, values: Floats) -> bool:
+    """Whether a column's name, with its finite values, says that it numbers things."""
+    words = words_of(name)
+    if not words or not len(values) or (values % 1).any():
+        return False
+    if words[-1] in _ID_WORDS or _REFERENCE.search(" ".join(words)):
+        return True
+    is_long_and_even = values.min() >= 1000 and _have_one_length(values)
+    return is_long_and_even and (words[-1] in _COUNTING_WORDS or " ".join(words) in ("invoice", "account"))
+
+
+def verdict_on(name: str, values: Floats) -> Verdict | None:
+    """What a column of numbers seems to be, if it is no measurement."""
+    sample = values[:_SAMPLE_ROWS]
+    if not len(sample := sample[np.isfinite(sample)]):
+        return None
+    words = words_of(name)
+    if sample[0] % 1 or (sample % 1).any():
+        return Verdict("time", "a time stamp") if _is_time(sample, words) else None
     with np.errstate(over="ignore"):
-        steps, span = np.diff(values), np.ptp(values)
-    if count >= _FEWEST_COUNTED and ((steps == 1).all() or (steps == -1).all()):
-        return "a row number"
-    if last_word in _TIME_WORDS or _is_dates(values):
-        return "a date"
-    if last_word in _ID_WORDS:
-        return "an id"
+        verdict = _verdict_on_whole_numbers(name, sample, is_whole_column=len(values) <= _SAMPLE_ROWS)
+    if verdict is None and names_a_label(name) and len(np.unique(sample)) == 2:
+        return Verdict("label", "a label")
+    return verdict
+
+
+def suspect_warnings(suspects: dict[str, Verdict]) -> list[str]:
+    fixes = {
+        "id": "If it measures nothing, name it with {id} or {exclude}.",
+        "time": "Leave it out with {exclude}, or name it in {dates} to count its weekday and time of day.",
+        "label": "If it marks known outliers, name it with {label}.",
+    }
+    return [
+        f"Column {quoted(name)} looks like {verdict.likeness}, yet counts as a feature. "
+        + advice(fixes[verdict.kind])
+        for name, verdict in list(suspects.items())[:_MOST_WARNINGS]
+    ]
+
+
+def _verdict_on_whole_numbers(name: str, values: Floats, is_whole_column: bool) -> Verdict | None:
+    count, steps, span, words = len(values), np.diff(values), np.ptp(values), words_of(name)
+    last_word = "".join(words[-1:])
+    if count >= _FEWEST_COUNTED and ((steps == 1).all() or (steps == -1).all()) and not _is_dates(values):
+        return Verdict("id", "a row number")
+    if last_word in _DATE_WORDS or _is_dates(values):
+        return Verdict("time", "a date")
+    if names_a_reference(name, values):
+        return Verdict("id", "an id")
+    if _is_time(values, words):
+        return Verdict("time", "a time stamp")
     if span < count - 1 or len(np.unique(values)) < count:
         return None
     if last_word in _SERIAL_WORDS and count >= _FEWEST_COUNTED:
-        return "an id"
+        return Verdict("id", "an id", is_sure=len(words) == 1 or _is_evenly_spread(values))
     if count < _FEWEST_ORDERED:
         return None
     if is_whole_column and span == count - 1:
-        return "a row number"
-    if (steps > 0).all():
-        return "an id or a time stamp"
-    is_long = values.min() >= 1e9 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
-    return "an id or a time stamp" if is_long or values.min() >= 2**53 else None
+        return Verdict("id", "a row number")
+    is_long = (values.min() >= 1e9 and _have_one_length(values)) or values.min() >= 2**53
+    if is_long or (steps > 0).all():
+        return Verdict("id", "an id or a time stamp", is_sure=_is_evenly_spread(values))
+    return None
+
+
+def _have_one_length(values: Floats) -> bool:
+    return len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
+
+
+def _is_evenly_spread(values: Floats) -> bool:
+    """Numbers that are handed out fill their range evenly. Measurements crowd somewhere, and have tails."""
+    ordered = np.sort(values) / 2
+    straight = np.linspace(ordered[0], ordered[-1], len(ordered))
+    return bool(np.abs(ordered - straight).max() <= 0.1 * (ordered[-1] - ordered[0]))
 
 
 def _is_dates(values: Floats) -> bool:
     """Such as 20240131."""
-    if len(values) < _FEWEST_COUNTED or not 19000101 <= values.min() <= values.max() <= 21001231:
+    is_sized = len(values) >= _FEWEST_COUNTED and 19000101 <= values.min() <= values.max() <= 21001231
+    return is_sized and bool(np.isfinite(seconds_of_numbers(values)).all())
+
+
+def _is_time(values: Floats, words: list[str]) -> bool:
+    """Seconds since 1970 or finer ticks, under a time's name or in running order; or named day numbers."""
+    if not np.isfinite(seconds_of_numbers(np.array([values.min(), values.max()]))).all():
         return False
-    month, day = values // 100 % 100, values % 100
-    return bool(((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
+    if values.min() < 1e8:
+        return not _DATE_WORDS.isdisjoint(words[-1:])
+    if not _CLOCK_WORDS.isdisjoint(words):
+        return True
+    seconds, steps = seconds_of_numbers(values), np.diff(values)
+    is_recent = _RECENT_SECONDS[0] <= seconds.min() and seconds.max() <= _RECENT_SECONDS[1]
+    return len(values) >= 2 * _FEWEST_COUNTED and is_recent and bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def mixed_signs(features: dict[str, Numbers]) -> list[str]:
-    """Warn of a column with two currencies, or with 12% and 0.12. Bare numbers beside $5 are fine."""
+def spelling_warnings(features: dict[str, Numbers]) -> list[str]:
+    """Warn of two currencies in a column, of 12% beside 0.12, and of letters that were read or dropped."""
     warnings = []
     for name, numbers in features.items():
         signs = sorted(numbers.signs - {""})
@@ -87,4 +172,30 @@ def mixed_signs(features: dict[str, Numbers]) -> list[str]:
                 f"Column {quoted(name)} mixes {found}. The figures were read as they stand, with no "
                 "conversion. If they are in different units, correct the file."
             )
+        if numbers.flagged:
+            warnings.append(
+                f"Column {quoted(name)} has flags beside its figures, such as {quoted(numbers.flagged)}. "
+                "The figures were read and the flags ignored. If they are units, correct the file."
+            )
+        if numbers.negative_word in numbers.sides:
+            warnings.append(
+                f"In column {quoted(name)}, amounts marked {numbers.negative_word} were read as negative."
+            )
     return warnings[:_MOST_WARNINGS]
+
+
+def gap_mark_warnings(features: dict[str, Numbers]) -> list[str]:
+    """Warn of a value such as -999 that lies further from the rest of its column than that is wide."""
+    found: dict[str, dict[str, int]] = {}
+    for name, numbers in features.items():
+        values = numbers.values
+        for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}:
+            if _GAP_MARK.fullmatch(mark := f"{extreme:.7g}" if abs(extreme) < 1e4 else f"{extreme:.15g}"):
+                rest = values[np.isfinite(values) & (values != extreme)]
+                if len(rest) > 1 and np.abs(rest - extreme).min() > np.ptp(rest):
+                    found.setdefault(mark, {})[name] = int(np.count_nonzero(values == extreme))
+    return [
+        f"{mark} stands in {counted(sum(counts.values()), 'cell')} of {all_quoted(list(counts))}, far from "
+        "all other values. If it marks a gap, pass " + advice("{gap_marks}.", gap_marks=mark)
+        for mark, counts in sorted(found.items())[:_MOST_WARNINGS]
+    ]

@@ -1,111 +1,224 @@
-"""A row of totals above or below the data."""
+"""Rows that sum up other rows: totals, subtotals and footers of statistics."""
 
 import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
 from qlof_core.base.arrays import Floats, Mask
-from qlof_core.base.buffers import is_text, matches
-from qlof_core.base.wording import counted, quoted
+from qlof_core.base.buffers import is_text, matches, number_array
+from qlof_core.base.wording import counted, listed, quoted
 from qlof_core.features.gaps import RowNames
+from qlof_core.features.numbers import Numbers
 from qlof_core.sources.spellings import SPACES
 
-_TOTAL = re.compile(
-    r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum)(?: of all| all| général| general| geral)?:?"
-    r"|summe|gesamt(?:summe|ergebnis)?|insgesamt|ergebnis|totale|totaal|totalt|somme|suma|summa|razem"
-    r"|итого|всего|合计|合計|总计|総計|합계",
-    re.IGNORECASE,
-)
-_MEAN = re.compile(r"(?:average|avg|mean|mittelwert|durchschnitt|moyenne|promedio):?", re.IGNORECASE)
-_SUBTOTAL = r"(?i)^\s*(?:sub[- ]?total|zwischensumme|sous-total)\b"
+# For each statistic: what its row is called, and the values that such a row may hold.
+_STATISTICS: dict[str, tuple[str, Callable[[Floats], list[float]]]] = {
+    "sum": (
+        r"(?:(?:grand|sub|sous|overall)[- ]?)?(?:totals?|sum)(?: of all| all| général| general| geral)?"
+        r"|(?:gesamt|zwischen)?summe|gesamt|(?:gesamt|teil)?ergebnis|insgesamt|(?:sub)?totale|(?:sub)?totaal"
+        r"|totalt|i alt|somme|suma|summa|razem|итого|всего|合计|合計|总计|総計|小计|小計|합계",
+        lambda values: [values.sum()],
+    ),
+    "mean": ("average|avg|mean|mittelwert|durchschnitt|moyenne|promedio", lambda values: [values.mean()]),
+    "median": ("median|50%", lambda values: [np.median(values)]),
+    "first quartile": ("25%|q1", lambda values: [np.quantile(values, 0.25)]),
+    "third quartile": ("75%|q3", lambda values: [np.quantile(values, 0.75)]),
+    "deviation": (
+        r"s\.?d|st(?:an)?d?(?:ard)?\.? ?dev(?:iation)?|std|standardabweichung|stabw|écart[- ]type",
+        lambda values: [values.std(), values.std(ddof=len(values) > 1)],
+    ),
+    "variance": ("var|variance|varianz", lambda values: [values.var(), values.var(ddof=len(values) > 1)]),
+    "minimum": ("min|minimum|lowest", lambda values: [values.min()]),
+    "maximum": ("max|maximum|highest", lambda values: [values.max()]),
+    "count": ("count|anzahl", lambda values: [len(values)]),
+}
+# A data row can equal these by chance, and Max is also a name. They count only beside another summary.
+_WEAK = {"minimum", "maximum", "count", "median", "first quartile", "third quartile"}
+_ANY_WORD = "|".join(words for words, _ in _STATISTICS.values())
+# The word alone, or with the name of what it sums up, as in "North Total" and "Total for May".
+_LABEL = rf"(?i)^[\s*]*(?:{_ANY_WORD})(?:[ :.(]|$)|[ -](?:{_ANY_WORD})[.:\s]*$"
+_ALONE = {kind: re.compile(rf"(?i)(?:{words})\.?") for kind, (words, _) in _STATISTICS.items()}
+_WITHIN = {
+    kind: re.compile(rf"(?i)^(?:{words})[ :.(]|[ -](?:{words})\.?$")
+    for kind, (words, _) in _STATISTICS.items()
+}
+_SUBTOTAL = re.compile(r"(?i)\b(?:sub[- ]?total|zwischensumme|sous-total)\b")
 # Labels are looked for in the first few columns of text.
 _LABEL_COLUMNS = 8
-_LAST_ROWS = 4
+# A summary of the whole table stands within this many rows of its top or bottom.
+_EDGE_ROWS = 12
 _FEWEST_ROWS = 3
+# After this many labelled rows of which few add up, the label is taken for a category.
+_TRIAL_ROWS = 200
 # Totals of rounded figures are a little off. Without a label, only a close match counts.
 _LABELLED_TOLERANCE = 5e-3
 _UNLABELLED_TOLERANCE = 1e-4
 
 
-def find_totals(features: dict[str, Floats], names: RowNames) -> tuple[Mask, list[str]]:
-    """The rows to score, and warnings. A row is skipped only if it is called a total and adds up as one."""
-    count = names.cells.num_rows
-    wanted, warnings = np.ones(count, dtype=bool), []
-    if count <= _FEWEST_ROWS:
+@dataclass(frozen=True)
+class _Label:
+    text: str
+    statistic: str
+    # Whether the cell holds the statistic's name and nothing else.
+    is_alone: bool
+
+
+def find_totals(
+    features: dict[str, Numbers], names: RowNames, is_chunk: bool = False
+) -> tuple[Mask, list[str]]:
+    """The rows to score, and warnings. A row is skipped only if it is called a summary and its values agree.
+
+    A chunk lacks the rows that a total would sum up, so its rows are all scored.
+    """
+    count, columns = names.cells.num_rows, [numbers.values for numbers in features.values()]
+    wanted = np.ones(count, dtype=bool)
+    if count <= _FEWEST_ROWS or not columns:
         return wanted, []
-    edge = [0, *range(max(count - _LAST_ROWS, _FEWEST_ROWS), count)]
-    labels = _labels(names, edge)
-    data = wanted.copy()
-    data[list(labels)] = False
-    for row in edge:
-        label = labels.get(row)
-        if label is None and 0 < row < count - 1:
+    labels = _labels(names.cells, features)
+    with np.errstate(over="ignore", invalid="ignore"):
+        summaries = [] if is_chunk else _summaries(columns, labels)
+        wanted[summaries] = False
+        warnings = _skipped(summaries, labels) + _unverified(labels, wanted, names)
+        return wanted, warnings + ([] if is_chunk else _unlabelled(columns, labels, wanted, names))
+
+
+def _labels(cells: pa.Table, features: dict[str, Numbers]) -> dict[int, _Label]:
+    """The rows that are called a summary, in rising order."""
+    texts = (name for name in cells.column_names if is_text(cells[name]))
+    labels: dict[int, _Label] = {}
+    for name in islice(
+        (name for name in texts if name not in features or features[name].unreadable), _LABEL_COLUMNS
+    ):
+        rows = np.flatnonzero(matches(cells[name], _LABEL))
+        # Each summary needs a row to sum up, so a word in most rows is a category.
+        if 0 < len(rows) <= max(cells.num_rows // 2, _EDGE_ROWS):
+            found = cells[name].take(number_array(rows)).to_pylist()
+            by_text = {text: _label(text.strip(SPACES)) for text in set(found)}
+            labels = {
+                row: label for row, text in zip(rows.tolist(), found, strict=True) if (label := by_text[text])
+            } | labels
+    return dict(sorted(labels.items()))
+
+
+def _label(text: str) -> _Label | None:
+    bare = text.strip("*: ")
+    for patterns in (_ALONE, _WITHIN):
+        for kind, pattern in patterns.items():
+            if pattern.fullmatch(bare) if patterns is _ALONE else pattern.search(bare):
+                return _Label(text, kind, patterns is _ALONE)
+    return None
+
+
+def _summaries(columns: list[Floats], labels: dict[int, _Label]) -> list[int]:
+    """The labelled rows that agree with the block above them, the one below, a run of blocks or the table."""
+    count, rows = len(columns[0]), list(labels)
+    is_data, is_plain = np.ones((2, count), dtype=bool)
+    is_plain[rows] = False
+    # Where the rows begin that the first, second and later row of a run of summaries would sum up.
+    opened: defaultdict[int, int] = defaultdict(int)
+    found: list[int] = []
+    run = 0
+    for tried, (row, next_row) in enumerate(zip(rows, [*rows[1:], count], strict=False)):
+        is_edge = not _EDGE_ROWS <= row < count - _EDGE_ROWS
+        if not is_edge and tried > _TRIAL_ROWS and 2 * len(found) < _TRIAL_ROWS:
             continue
-        others = data.copy()
-        others[row] = False
-        matching, filled = _matching_columns(features, row, others, label)
-        if label and matching:
-            wanted[row] = False
-            warnings.append(f"Skipped row {row} as a totals row: it is called {quoted(label)} and adds up.")
-        elif label and _TOTAL.fullmatch(label):
-            warnings.append(
-                f"Row {row} is called {quoted(label)}, but is not the sum of the others. "
-                "If it is a totals row, remove it from the file."
-            )
-        elif not label and 2 * matching >= filled and (matching > 1 or (matching and count > 8)):
-            warnings.append(
-                f"The sum of all other rows equals {names.row(row)}. "
-                "If it is a totals row, remove it from the file: it will score as an anomaly."
-            )
-    return wanted, warnings + _subtotals(names, wanted)
+        if run and found[-1] < row - 1:
+            opened.update(dict.fromkeys(range(run), found[-1] + 1))
+            run = 0
+        spans = [
+            (is_data, start, row)
+            for start in {opened[0], opened[run]}
+            if is_edge or row - start < 10**5 or run
+        ]
+        spans += [(is_plain, row + 1, next_row), *[(is_plain, 0, count), (is_data, 0, row)] * is_edge]
+        if any(_agrees(columns, row, labels[row], *span) for span in spans):
+            found.append(row)
+            is_data[row] = False
+            run += 1
+    # A word that many rows have is a category, such as a rating of "average", unless most of them agree.
+    called, agreed = Counter(labels.values()), Counter(labels[row] for row in found)
+    found = [row for row in found if 3 * agreed[labels[row]] >= 2 * called[labels[row]]]
+    return found if len(found) > 1 or any(labels[row].statistic not in _WEAK for row in found) else []
 
 
-def _label_columns(names: RowNames) -> list[pa.ChunkedArray]:
-    return list(islice(filter(is_text, names.cells.columns), _LABEL_COLUMNS))
-
-
-def _subtotals(names: RowNames, wanted: Mask) -> list[str]:
-    for column in _label_columns(names):
-        if (found := matches(column, _SUBTOTAL) & wanted).any():
-            return [
-                f"The table has {counted(int(found.sum()), 'row')} of subtotals, from row {found.argmax()}. "
-                "Remove each totals row from the file, or it will score as an anomaly."
-            ]
-    return []
-
-
-def _labels(names: RowNames, edge: list[int]) -> dict[int, str]:
-    labels: dict[int, str] = {}
-    first = max(names.cells.num_rows - _LAST_ROWS, 0)
-    for column in _label_columns(names):
-        cells = dict(enumerate(column.slice(first).to_pylist(), start=first)) | {0: column[0].as_py()}
-        for row in edge:
-            cell = (cells[row] or "").strip(SPACES)
-            # A word that other rows have too is a category, such as a rating of "average".
-            if _TOTAL.fullmatch(cell) or _MEAN.fullmatch(cell):
-                opening = column.slice(0, 200).to_pylist()
-                if sum(other == cells[row] for at, other in enumerate(opening) if at != row) == 0:
-                    labels.setdefault(row, cell)
-    return labels
-
-
-def _matching_columns(
-    features: dict[str, Floats], row: int, others: Mask, label: str | None
-) -> tuple[int, int]:
-    """In how many columns the row sums up the others, and in how many it has a number."""
+def _agrees(columns: list[Floats], row: int, label: _Label, is_data: Mask, start: int, end: int) -> bool:
+    """Whether a row holds its statistic of the data rows from `start` up to `end`."""
+    chosen = is_data[start:end]
+    is_sum = label.statistic == "sum"
+    if np.count_nonzero(chosen) < (1 if is_sum else 2):
+        return False
     matching = filled = 0
-    is_mean = bool(label and _MEAN.fullmatch(label))
-    for values in features.values():
-        if not np.isfinite(own := values[row]):
+    for column in columns:
+        if not np.isfinite(own := column[row]):
             continue
-        filled += 1
-        rest = others & np.isfinite(values)
-        with np.errstate(over="ignore", invalid="ignore"):
-            summary = values.sum(where=rest) / (max(rest.sum(), 1) if is_mean else 1)
-            is_close = abs(summary - own) <= abs(own) * (
-                _LABELLED_TOLERANCE if label else _UNLABELLED_TOLERANCE
-            )
-        matching += bool(own and is_close and (label or np.count_nonzero(values[rest]) >= _FEWEST_ROWS))
-    return (matching if not is_mean or matching == filled else 0), filled
+        values = column[start:end]
+        if not len(values := values[chosen & np.isfinite(values)]):
+            continue
+        # A statistic is often rounded to a few decimals, which can be more than the tolerance.
+        rounding = 0 if is_sum else next((0.5 / 10**at for at in (1, 2, 3) if round(own, at) == own), 0)
+        tolerance = max(abs(own) * _LABELLED_TOLERANCE, rounding * 1.001)
+        is_close = any(abs(each - own) <= tolerance for each in _STATISTICS[label.statistic][1](values))
+        if not is_close and not is_sum:
+            return False
+        # A total of 0 proves nothing.
+        if own or not is_close:
+            filled += 1
+            matching += is_close
+    # Columns such as a price or a share have no sum, so not every column of a total has to agree.
+    is_evident = label.is_alone and int(np.count_nonzero(chosen)) > 1
+    return matching > 0 and (is_evident or 2 * matching >= filled)
+
+
+def _skipped(rows: list[int], labels: dict[int, _Label]) -> list[str]:
+    if len(rows) == 1:
+        return [
+            f"Skipped row {rows[0]} as a totals row: it is called {quoted(labels[rows[0]].text)} and adds up."
+        ]
+    named = listed((f"{row} ({quoted(labels[row].text)})" for row in rows), len(rows))
+    return [
+        f"Skipped {len(rows):,} totals rows, whose values agree with the rows that they sum up: {named}."
+    ] * bool(rows)
+
+
+def _unverified(labels: dict[int, _Label], wanted: Mask, names: RowNames) -> list[str]:
+    left = {row: label for row, label in labels.items() if wanted[row] and label.statistic == "sum"}
+    if subtotals := [row for row, label in left.items() if _SUBTOTAL.search(label.text)]:
+        return [
+            f"The table has {counted(len(subtotals), 'row')} of subtotals, from {names.row(subtotals[0])}. "
+            "Remove each totals row from the file, or it will score as an anomaly."
+        ]
+    called = Counter(left.values())
+    return [
+        f"Row {names.first_row + row} is called {quoted(label.text)}, but is not the sum of the others. "
+        "If it is a totals row, remove it from the file."
+        for row, label in left.items()
+        if label.is_alone and called[label] <= 2
+    ][:_FEWEST_ROWS]
+
+
+def _unlabelled(columns: list[Floats], labels: dict[int, _Label], wanted: Mask, names: RowNames) -> list[str]:
+    """Warn of a first or last row that is the sum of all others, although nothing calls it so."""
+    edges = [row for row in (0, len(wanted) - 1) if row not in labels]
+    matching, filled = Counter[int](), Counter[int]()
+    for column in columns:
+        rest = wanted & np.isfinite(column)
+        total = column.sum(where=rest)
+        for row in edges:
+            filled[row] += bool(rest[row])
+            if (
+                rest[row]
+                and (own := column[row])
+                and abs(total - 2 * own) <= abs(own) * _UNLABELLED_TOLERANCE
+            ):
+                matching[row] += bool(np.count_nonzero(column[rest]) > _FEWEST_ROWS)
+    return [
+        f"The sum of all other rows equals {names.row(row)}. "
+        "If it is a totals row, remove it from the file: it will score as an anomaly."
+        for row in edges
+        if 2 * matching[row] >= filled[row] and (matching[row] > 1 or (matching[row] and len(wanted) > 8))
+    ]

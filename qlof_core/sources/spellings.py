@@ -21,6 +21,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "nan", "-nan", "nat", "<na>", "null", "(null)"}
     | {"none", "nil", "missing", "unknown", "undefined", "(blank)", "\\n", "?", ".", "..", "...", "-", "--"}
     | {"---", "\u2013", "\u2014", "#n/a", "#n/a n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?"}
+    | {":", ": c", ": z", ": u", ": n", ": d", "[c]", "[x]", "[z]"}
     | {"#num!", "#null!", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
 TRUE_WORDS = frozenset({"true", "yes", "t", "y", "wahr", "vrai", "ja", "oui"})
@@ -38,9 +39,11 @@ def _number(decimal: str, thousands: str) -> str:
     if thousands == ",":
         groups.append("(?:,[0-9]{2})+,[0-9]{3}")  # lakhs and crores
     fraction = f"[{decimal}][0-9]+"
+    # A dash stands for no cents, as in 50,- and 50.--.
+    ending = f"(?:{fraction}|[{decimal}][{MINUSES}]{{1,2}})?"
     digits = (
-        f"(?:(?:[0-9]+(?:{fraction})?|{fraction}){_EXPONENT}"
-        f"|[1-9][0-9]{{0,2}}(?:{'|'.join(groups)})(?:{fraction})?)"
+        f"(?:(?:[0-9]+(?:{fraction})?|{fraction}){_EXPONENT}|[0-9]+{ending}"
+        f"|[1-9][0-9]{{0,2}}(?:{'|'.join(groups)}){ending})"
     )
     before, after = f"(?:{_CURRENCY}{_GAP})?", f"(?:{_GAP}[{CURRENCIES}%])?"
     forms = (
@@ -57,10 +60,15 @@ POINT_NUMBER = f"^(?:{_PLAIN}|{_number('.', ',')})$"
 COMMA_NUMBER = f"^(?:{_number(',', '.')})$"
 # A plain number whose point cannot separate thousands.
 SURE_POINT = r"^[-+]?(?:0?|[0-9]{4,})\.[0-9]|\.(?:[0-9]{1,2}|[0-9]{4,})$|\.[0-9]*[eE]"
-NEGATIVE = f"^[^0-9]*[{MINUSES}(]|[{MINUSES}][^0-9]*$"
+NEGATIVE = f"^[^0-9]*[{MINUSES}(]|[0-9][^0-9.,]*[{MINUSES}][^0-9]*$"
 INFINITE = f"^{_SIGN}?(?:[iI][nN][fF](?:inity|INITY)?|∞|1\\.#INF)$"
 # The accounting format shows zero as a currency sign and a dash.
 ACCOUNTING_ZERO = f"^(?:{_CURRENCY}{_GAP}-|-{_GAP}{_CURRENCY})$"
+
+# A figure and a statistics office's flags or footnote: 51.3 p, 51.3 (e), 51.3*. The group is the figure.
+FLAGGED = (
+    r"^([-+]?[0-9][0-9.,' ]*?)(?: +(?:[bcdefnprsuz]{1,3}|[EPR])| ?[(\[][a-zA-Z]{1,2}[)\]]| ?[*†‡]{1,3})$"
+)
 
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?(?:\d\d)?)?"
@@ -74,10 +82,19 @@ _ANY_NUMBER = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}|{INFINITE}|{ACCOUNTING_
 _LONGEST_NUMBER = 400
 _NARROW = str.maketrans(FULL_WIDTH)
 _WORD_BEFORE = re.compile(f"([-(]?)({'|'.join(map(re.escape, CURRENCY_WORDS))})\\s?(.{{1,40}})")
-_WORD_AFTER = re.compile(r"(.{0,40}?[0-9])[^\S\t]?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)()")
+_WORD_AFTER = re.compile(
+    r"(.{0,40}?[0-9](?:[.,][-\u2013]{1,2})?)[^\S\t]?((?:[^\W\d_]|[°℃℉‰])[\w°/²³]{0,11}\.?)()"
+)
 # These scale, rank or time a number, and are no unit.
 _NO_UNITS = {"k", "K", "M", "B", "bn", "mn", "Mio", "Mio.", "e", "E"}
 _NO_UNITS |= {"st", "nd", "rd", "th", "am", "pm", "AM", "PM"}
+
+
+def side_pattern(word: str) -> str:
+    """Matches an amount with "CR" or "DR" after or before it. One of its two groups is the amount."""
+    spelled = f"(?:{word}|{word.lower()}|{word.title()})\\.?"
+    amount = f"(?:{_CURRENCY} ?)?[0-9][0-9.,' ]*?(?: ?{_CURRENCY})?"
+    return f"^({amount}) ?{spelled}$|^{spelled} ?([0-9][0-9,' ]*[.,][0-9]{{2}})$"
 
 
 def is_number(cell: str) -> bool:

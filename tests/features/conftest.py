@@ -1,1 +1,8 @@
-from tests.sources.conftest import read  # noqa: F401
+import pytest
+
+from tests.features.tables import Loader
+
+
+@pytest.fixture
+def read(tmp_path):
+    return Loader(tmp_path)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from qlof_core.features.encoder import fit_encoder
 from qlof_core.features.load import widen_baseline
 from tests.sources.files import FORMATS, HEADER, ROWS, VALUES, as_text, each, warning
 
@@ -26,7 +27,7 @@ def test_a_missing_or_textual_column_is_an_error(read, baseline):
 
 def test_gaps_take_the_baselines_median(read, baseline):
     new = read("amount,weight,count\n1,,2\n", baseline=baseline, missing="median")
-    assert new.values.tolist() == [[1, np.median(VALUES[:, 1]), 2]]
+    assert fit_encoder(baseline, read.settings).encode(new).tolist() == [[1, np.median(VALUES[:, 1]), 2]]
 
 
 def test_the_baseline_settles_a_doubtful_mark(read):

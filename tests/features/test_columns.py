@@ -143,8 +143,8 @@ def test_a_bad_cell_is_named_and_follows_the_flag(read, save, row, cell, kind):
     assert skipped.kept.tolist() == [at for at in range(9) if at != row]
     warning(skipped, "Skipped 1 row", named)
 
-    filled = read(content, id="id", missing="median")
-    assert filled.values[row].tolist() == [VALUES[row, 0], np.median(others[:, 1]), VALUES[row, 2]]
+    filled, encoder = read.fitted(content, id="id", missing="median")
+    assert encoder.encode(filled)[row].tolist() == [VALUES[row, 0], np.median(others[:, 1]), VALUES[row, 2]]
     warning(filled, "median", named)
     assert named in read.refusal(content, id="id", missing="error")
 
@@ -264,7 +264,7 @@ def test_labels_follow_skipped_rows(read):
 
 def test_messages_can_be_worded_for_python(read):
     skipped = warning(read("x,y\n1,2\n,3\n4,7\n"), "Skipped")
-    assert worded(skipped, as_keyword).endswith("pass missing='median'.")
+    assert "pass missing='median'" in worded(skipped, as_keyword)
     with pytest.raises(InputError) as caught:
         read("x,{k}\n1,2\n", exclude=("{id}",))
     assert caught.value.settings == ("exclude",)
