@@ -68,7 +68,7 @@ def test_columns_that_only_resemble_those(read):
 
 
 def test_the_index_of_joined_frames_in_parquet(read):
-    frame = pd.DataFrame(DATA, columns=["a", "b"], index=[5, 7, 9] * 4)
+    frame = pd.DataFrame(DATA, columns=["a", "b"], index=[0, 3, 4, 9] * 3)
     assert read(frame.to_parquet()).features == ("a", "b")
 
 
@@ -94,7 +94,7 @@ def test_the_index_of_joined_frames_in_parquet(read):
     ],
 )
 def test_numbers_as_offices_write_them(read, cells, values, note):
-    table = read(as_text([["name", "x"], *(["a", cell] for cell in cells)], ";"))
+    table = read(as_text([["name", "x"], *(["a", cell] for cell in cells)], ";"), separator=";")
     assert table.values[:, 0].tolist() == values
     assert warning(table, note) if note else table.warnings == ()
 
