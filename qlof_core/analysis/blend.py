@@ -1,0 +1,187 @@
+"""The blend: one score from three readings of the stages' tables, of which the most unusual one counts.
+
+- local: the row's LOF. It finds a row that is odd among its neighbors, however tight their cluster.
+- near: its mean reachability distance to its own neighbors. It finds a row in an empty region.
+- wide: the same distance to a *survey*, a small random sample of the table. It finds groups of more
+  than k odd rows, which look normal to each other.
+
+docs/detection.md explains the score and gives the measurements behind the constants.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from qlof_core.base.arrays import Floats, Ints, Mask
+from qlof_core.model.tables import Densities, Factors, Points
+
+# The default cut: four standard deviations above a typical row, which scores 1.
+THRESHOLD = 5.0
+
+# A row's 20 neighbors among 256 rows are the nearest 8% of the table, so a smaller group cannot hide.
+_SURVEY_ROWS = 256
+_USUAL_K = 20
+# The highest 5% of a reading are clipped while its spread is fitted, so that anomalies do not widen it.
+_CLIP_QUANTILE = 0.95
+# The mean excess over the median, clipped in that way, of a normal law with standard deviation 1.
+_NORMAL_EXCESS = 0.378
+# Readings are logarithms, so this is 5%. Without it, rounding would decide among evenly spaced rows.
+_LEAST_SPREAD = 0.05
+# With one or two columns the near reading has a long tail on clean data. Beyond this it counts half.
+_NEAR_KNEE = 2.5
+
+_LONG_TABLE = 100_000
+_SAMPLE_ROWS = 2_048
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Rows drawn from the reference, their lines in it, and the k to compare other rows with them at."""
+
+    points: Points
+    rows: Ints
+    k: int
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The stages' tables for some distinct rows: against the reference, and `wide` against its survey."""
+
+    factors: Factors
+    densities: Densities
+    wide: Densities
+
+
+@dataclass(frozen=True)
+class Norm:
+    """What is usual for the logarithm of one reading: its median, and its standard deviation above that."""
+
+    center: float
+    spread: float
+
+    def deviations(self, reading: Floats) -> Floats:
+        return (_log(reading) - self.center) / self.spread
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The norms of a reference's own rows. New rows are scored with them unchanged."""
+
+    local: Norm
+    near: Norm
+    wide: Norm
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> Self:
+        return cls(**{name: Norm(**norm) for name, norm in fields.items()})
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Per distinct row. The bounds are None when nothing was measured."""
+
+    score: Floats
+    low: Floats | None
+    high: Floats | None
+    # False where the local reading leads: the row is odd among its neighbors, not far from everything.
+    is_far: Mask
+    # True where the wide reading leads, so that the survey's rows explain the score best.
+    by_survey: Mask
+
+
+def choose_k(rows: int) -> int:
+    """The k for a table of so many rows: at most a quarter of them, so that neighbors are still near."""
+    return max(1, min(_USUAL_K, max(rows // 4, 2), rows - 1))
+
+
+def choose_sample(rows: int, columns: int) -> int | None:
+    """How many rows of a long table to run the stages on; None for a table that is scanned whole."""
+    return _SAMPLE_ROWS if rows > _LONG_TABLE else None
+
+
+def draw_survey(reference: Points, k: int, seed: int) -> Survey | None:
+    """The reference's survey, or None if its own scan at k already looks as widely as a survey would."""
+    total = int(reference.weights.sum())
+    size = min(total, _SURVEY_ROWS)
+    survey_k = max(1, round(_USUAL_K * size / _SURVEY_ROWS))
+    if size == total and k >= survey_k:
+        return None
+    # One row from each of `size` equal runs of the sorted rows. That ignores the input's order, and
+    # represents each region more evenly than independent draws do.
+    edges = np.arange(size + 1) * total // size
+    places = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
+    rows, weights = np.unique(reference.weights.cumsum().searchsorted(places, "right"), return_counts=True)
+    return Survey(Points(reference.values[rows], weights), rows, survey_k)
+
+
+def calibrate(parts: Parts, weights: Ints) -> Calibration:
+    """Fit the norms to the reference's own rows, each of which occurs `weights` times."""
+    # A large pile of copies would otherwise be the norm, and every other row an anomaly.
+    weights = np.minimum(weights, _USUAL_K)
+    readings = parts.factors.lof, _reach(parts.densities.lrd), _reach(parts.wide.lrd)
+    return Calibration(*(_fit_norm(reading, weights) for reading in readings))
+
+
+def blend(parts: Parts, calibration: Calibration) -> Blend:
+    """Score rows. The bounds hold whenever the parts' bounds do, with the calibration taken as given."""
+    factors, own, wide = parts.factors, parts.densities, parts.wide
+    values = factors.lof, own.lrd, wide.lrd
+    local, near, far = levels = _levels(calibration, *values)
+
+    def bound(*sides: Floats | None) -> Floats | None:
+        if all(side is None for side in sides):
+            return None
+        known = (value if side is None else side for value, side in zip(values, sides, strict=True))
+        return _score(*_levels(calibration, *known))
+
+    is_far = np.maximum(near, far) >= local
+    return Blend(
+        score=_score(*levels),
+        # The score rises with the factor, and falls with either density.
+        low=bound(factors.lof_low, own.lrd_high, wide.lrd_high),
+        high=bound(factors.lof_high, own.lrd_low, wide.lrd_low),
+        is_far=is_far,
+        by_survey=is_far & (far > near),
+    )
+
+
+def _levels(calibration: Calibration, lof: Floats, lrd: Floats, wide: Floats) -> tuple[Floats, ...]:
+    """The local, near and wide readings on one scale, on which a typical row has 0 and the cut is at 4."""
+    local, near = calibration.local.deviations(lof), calibration.near.deviations(_reach(lrd))
+    return (
+        # LOF's tail is the longest by far: it takes twice the deviation to gain one level.
+        np.log2(np.maximum(local, np.finfo(float).tiny)),
+        np.minimum(near, (near + _NEAR_KNEE) / 2),
+        calibration.wide.deviations(_reach(wide)),
+    )
+
+
+def _score(local: Floats, near: Floats, wide: Floats) -> Floats:
+    """One more than the highest level. Levels below 0 are pressed, in order, between 0 and 1."""
+    level = np.maximum(np.maximum(near, wide), local)
+    return (1 + np.maximum(level, 0)) / (1 - np.minimum(level, 0))
+
+
+def _fit_norm(reading: Floats, weights: Ints) -> Norm:
+    logs = _log(reading)
+    finite = np.isfinite(logs)
+    if not finite.any():
+        return Norm(0.0, _LEAST_SPREAD)
+    logs, weights = logs[finite], weights[finite]
+    center, top = np.quantile(logs, [0.5, _CLIP_QUANTILE], weights=weights, method="inverted_cdf")
+    excess = np.average(np.clip(logs, center, top) - center, weights=weights)
+    return Norm(float(center), max(float(excess) / _NORMAL_EXCESS, _LEAST_SPREAD))
+
+
+def _reach(lrd: Floats) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / lrd
+
+
+def _log(reading: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(reading)
