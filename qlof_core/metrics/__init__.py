@@ -1,0 +1,3 @@
+"""The distances between rows."""
+
+__all__: list[str] = []
