@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.base.compiling import inlined, kernel
 from qlof_core.classical.lanes import (
     DOUBLES,
     SINGLES,
+    Singles,
     add_product,
     bit_count,
     first_bit,
@@ -35,8 +35,6 @@ from qlof_core.classical.shortlist import (
     start_over,
 )
 from qlof_core.classical.task import Lists, Task
-
-Singles = NDArray[np.float32]
 
 # Queries whose sums stay in registers together.
 TILE = 6

@@ -8,6 +8,8 @@ Weights are ignored until the end: `need` rows weigh at least `need`.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.base.compiling import inlined
 from qlof_core.classical.lanes import (
@@ -121,6 +123,15 @@ def offer(short: Shortlists, line: int, wanted: int, place: int, low: float, hig
             best[line, slot] = best[line, child]
             slot = child
         best[line, slot] = high
+
+
+@inlined
+def is_logged(short: Shortlists, line: int, place: int) -> bool:
+    """Whether a row has been offered. A row that is still within the bound never leaves the log."""
+    found, wanted = False, np.int32(place)
+    for entry in range(short.counts[line]):
+        found |= short.places[line, entry] == wanted
+    return found
 
 
 @inlined

@@ -10,7 +10,6 @@ from qlof_core.base.compiling import inlined, kernel
 from qlof_core.classical.indexed import IndexedSearch, aligned_zeros, make_shortlists
 from qlof_core.classical.lanes import (
     add_product,
-    bit_count,
     first_bit,
     greater,
     int64,
@@ -28,15 +27,15 @@ from qlof_core.classical.shortlist import (
     begin,
     bound_of,
     finish,
+    is_logged,
     make_room,
     offer,
-    start_over,
 )
+from qlof_core.classical.sieve import LEAF, WORTH_SIFTING, Sieve, prepare, sift
 from qlof_core.classical.task import PARTIAL_SUMS, Lists, Task
 
-LEAF = 32
-# Queries that walk together, with one bit of a word each.
-GROUP = 64
+# Queries that walk together.
+GROUP = 512
 _SMALL_BATCH, _LARGE_BATCH = 384, 4096
 # After this many visits and one for each neighbor, a query has a good bound and joins its group.
 _VISITS_ALONE = 24
@@ -60,10 +59,14 @@ class Walk(NamedTuple):
     # A stack of nodes. Walking alone, each has the squared gaps to the branches not yet visited.
     nodes: Ints
     gaps: Floats
-    # Walking together: the queries that must visit each of those nodes, and each branch of the last one.
-    visitors: Ints
-    reaching: Ints
+    # Walking together: the queries that must visit each of those nodes, and how many they are.
+    visitors: Indices
+    visitor_counts: Ints
+    # The queries at the current node, and a bit for each branch that each of them reaches.
+    present: Indices
+    reached: Indices
     squares: Floats
+    sieve: Sieve
 
 
 class TreeSearch(IndexedSearch):
@@ -98,11 +101,19 @@ class TreeSearch(IndexedSearch):
             queries=np.empty((lines, columns)),
             wanted=np.empty(lines, np.int64),
             bounds=np.empty(lines),
-            nodes=np.empty(self.depth * BRANCHES, np.int64),
+            nodes=np.empty(self.depth * BRANCHES + 1, np.int64),
             gaps=aligned_zeros((self.depth, BRANCHES)),
-            visitors=np.empty(self.depth * BRANCHES, np.int64),
-            reaching=np.empty(BRANCHES, np.int64),
+            visitors=np.empty((self.depth * BRANCHES + 1, lines + 1), np.int32),
+            visitor_counts=np.empty(self.depth * BRANCHES + 1, np.int64),
+            present=np.empty(lines, np.int32),
+            reached=np.empty(lines, np.int32),
             squares=aligned_zeros((LEAF,)),
+            sieve=Sieve(
+                frame=np.empty(columns + 1),
+                queries=np.empty((lines, columns), np.float32),
+                slack=np.empty(lines),
+                leaf=aligned_zeros((columns, LEAF), np.float32),
+            ),
         )
         short = make_shortlists(task, found.rows, lines, capacity)
         return _cost(len(found.rows), _search(task, self.tree, walk, short, found), columns)
@@ -145,14 +156,16 @@ def _gaps(tree: Tree, node: int, walk: Walk, line: int) -> Any:
 
 
 @inlined
-def _visit_leaf(tree: Tree, node: int, branch: int, walk: Walk, short: Shortlists, line: int) -> None:
-    columns, start = walk.queries.shape[1], tree.links[node, branch, 0]
-    size, squares = tree.links[node, branch, 1] - start, repeat(0.0, LEAF)
+def _visit_leaf(
+    tree: Tree, start: int, stop: int, walk: Walk, short: Shortlists, line: int, again: bool
+) -> None:
+    """Offer the rows `order[start:stop]`. If the query may be here `again`, none is offered twice."""
+    columns, size, squares = walk.queries.shape[1], stop - start, repeat(0.0, LEAF)
     for column in range(columns):
         steps = load(tree.leaves, start * columns + column * size, LEAF) - walk.queries[line, column]
         squares = squares + steps * steps
     near = (squares <= walk.bounds[line]) & ((1 << size) - 1)
-    if not near:
+    if not near or (again and is_logged(short, line, start + first_bit(near))):
         return
     if not make_room(short, line, walk.bounds[line], int64(LEAF)):
         walk.bounds[line] = STOPPED
@@ -185,40 +198,43 @@ def _walk_alone(tree: Tree, walk: Walk, short: Shortlists, line: int) -> tuple[i
         store(walk.gaps, level * BRANCHES, without(gaps, branch))
         node = int64(tree.links[walk.nodes[level], branch, 2])
         if not node:
-            _visit_leaf(tree, walk.nodes[level], branch, walk, short, line)
+            start, stop = tree.links[walk.nodes[level], branch, 0], tree.links[walk.nodes[level], branch, 1]
+            _visit_leaf(tree, int64(start), int64(stop), walk, short, line, False)
             node = -1
     return visits, False
 
 
 @inlined
 def _walk_together(tree: Tree, walk: Walk, short: Shortlists, lines: int) -> int:
-    """Take the queries, a bit each in `lines`, through every box that one of them can reach.
+    """Take the first `lines` visitors of the root through every box that one of them can reach.
 
     A visit costs a fraction of one alone, since it finds its data in the cache and waits for no other.
     """
-    walk.nodes[0], walk.visitors[0], waiting, visits = 0, lines, 1, 0
+    prepare(walk.sieve, walk.queries, walk.bounds, walk.visitors[0], lines)
+    walk.nodes[0], walk.visitor_counts[0], waiting, visits = 0, lines, 1, 0
     while waiting:
         waiting -= 1
-        node, lines = walk.nodes[waiting], walk.visitors[waiting]
-        visits += bit_count(lines)
+        node, lines = walk.nodes[waiting], walk.visitor_counts[waiting]
+        visits += lines
+        for slot in range(lines):
+            line = int64(walk.visitors[waiting, slot])
+            walk.present[slot], walk.reached[slot] = line, _gaps(tree, node, walk, line) <= walk.bounds[line]
         for branch in range(BRANCHES):
-            walk.reaching[branch] = 0
-        while lines:
-            line = first_bit(lines)
-            lines &= lines - 1
-            reached = _gaps(tree, node, walk, line) <= walk.bounds[line]
-            for branch in range(BRANCHES):
-                walk.reaching[branch] |= (reached >> branch & 1) << line
-        for branch in range(BRANCHES):
-            lines, child = walk.reaching[branch], tree.links[node, branch, 2]
+            start, stop = int64(tree.links[node, branch, 0]), int64(tree.links[node, branch, 1])
+            count = int64(0)
+            for slot in range(lines if stop > start else 0):
+                walk.visitors[waiting, count] = walk.present[slot]
+                count += walk.reached[slot] >> branch & 1
+            child = tree.links[node, branch, 2]
             if child:
-                walk.nodes[waiting], walk.visitors[waiting] = child, lines
-                waiting += lines != 0
+                walk.nodes[waiting], walk.visitor_counts[waiting] = child, count
+                waiting += count != 0
                 continue
-            visits += bit_count(lines)
-            while lines:
-                _visit_leaf(tree, node, int64(branch), walk, short, first_bit(lines))
-                lines &= lines - 1
+            visits += count
+            if count >= WORTH_SIFTING:
+                count = sift(walk.sieve, tree.leaves, start, stop, walk.bounds, walk.visitors[waiting], count)
+            for slot in range(count):
+                _visit_leaf(tree, start, stop, walk, short, int64(walk.visitors[waiting, slot]), True)
     return visits
 
 
@@ -237,8 +253,8 @@ def _search(task: Task, tree: Tree, walk: Walk, short: Shortlists, found: Lists)
             steps, finished = _walk_alone(tree, walk, short, line)
             visits += steps
             if not finished and walk.bounds[line] != STOPPED:
-                start_over(short, line, walk.bounds[line])
-                unfinished |= 1 << line
+                walk.visitors[0, unfinished] = line
+                unfinished += 1
         visits += _walk_together(tree, walk, short, unfinished) // 2
         for line in range(len(rows)):
             length, radius = finish(task, int64(rows[line]), short, line, tree.order, exact, found, used)
