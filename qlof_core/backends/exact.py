@@ -7,6 +7,7 @@ import numpy as np
 from qlof_core.classical.attached import Attached
 from qlof_core.classical.means import neighborhood_means
 from qlof_core.classical.search import Search
+from qlof_core.metrics.registry import metric_of
 from qlof_core.model.backend import (
     Backend,
     Means,
@@ -45,7 +46,7 @@ class ExactBackend(Backend):
 
     def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         run.usage.classical("exact neighbor search")
-        search = self._searches.get(problem, lambda: Search(problem))
+        search = self._searches.get(problem, lambda: Search(problem, metric_of(self.settings)))
         found = search.neighbors(rows, run.threads, run.progress)
         if search.is_finished:
             self._searches.forget(problem)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qlof_core.base.arrays import Floats, Indices, Ints
-from qlof_core.classical.task import KEEP_FACTOR, SHORTEST, TIE_FACTOR, Lists, Method, Task, summed_squares
+from qlof_core.classical.pairs import in_steps, sorted_lists
+from qlof_core.classical.task import KEEP_FACTOR, SHORTEST, Lists, Method, Task, summed_squares
 
 # Temporary arrays of this many elements stay in the processor's cache.
 _PAIRS_PER_BATCH = 2**17
@@ -14,6 +15,8 @@ _CELLS_PER_STEP = 2**15
 
 class DirectSearch(Method):
     """One float64 matrix product filters all pairs, with the margin that docs/exact.md proves."""
+
+    can_magnify = True
 
     def __init__(self, reference: Floats, scale: float) -> None:
         self.values = reference * scale
@@ -25,8 +28,7 @@ class DirectSearch(Method):
         self.factors = np.vstack([-2 * rows.T, (1 - self.margin) * self.norms])
 
     def batches(self, task: Task, rows: Indices) -> list[Indices]:
-        step = max(1, _PAIRS_PER_BATCH // len(self.values))
-        return [rows[start : start + step] for start in range(0, len(rows), step)]
+        return in_steps(rows, _PAIRS_PER_BATCH // len(self.values))
 
     def answer(self, task: Task, rows: Indices) -> Iterator[Lists]:
         queries = task.queries[rows] * task.scale
@@ -40,7 +42,7 @@ class DirectSearch(Method):
             differences = queries.take(line[part], axis=0)
             differences -= self.values.take(neighbors[part], axis=0)
             squares[part] = summed_squares(differences)
-        yield _lists(task, rows, line, neighbors, np.maximum(np.sqrt(squares), SHORTEST))
+        yield sorted_lists(task, rows, line, neighbors, np.maximum(np.sqrt(squares), SHORTEST))
 
     def _centered(self, values: Floats) -> tuple[Floats, Floats]:
         rows = values - self.center
@@ -57,20 +59,3 @@ class DirectSearch(Method):
         high.partition(last, axis=1)
         bound = (high[:, last] + (1 + self.margin) * norms) * KEEP_FACTOR + 2 * SHORTEST**2
         return np.divmod(np.flatnonzero(low <= (bound - (1 - self.margin) * norms)[:, None]), size)
-
-
-def _lists(task: Task, rows: Indices, line: Ints, candidates: Ints, scaled_distances: Floats) -> Lists:
-    counts = np.bincount(line, minlength=len(rows))
-    filled = np.arange(counts.max()) < counts[:, None]
-    distances, neighbors = np.full(filled.shape, np.inf), np.zeros(filled.shape, np.int32)
-    distances[filled], neighbors[filled] = scaled_distances, candidates
-    order = distances.argsort(axis=1, kind="stable") + filled.shape[1] * np.arange(len(rows))[:, None]
-    distances, neighbors = distances.take(order), neighbors.take(order)
-
-    reached = task.weights.take(neighbors).cumsum(axis=1) >= task.need[rows, None]
-    radius = distances[np.arange(len(rows)), reached.argmax(axis=1)]
-    kept = distances <= radius[:, None] * TIE_FACTOR
-    with np.errstate(over="ignore"):
-        return Lists(
-            rows, kept.sum(axis=1), radius / task.scale, neighbors[kept], distances[kept] / task.scale
-        )

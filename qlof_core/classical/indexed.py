@@ -36,6 +36,8 @@ def make_shortlists(task: Task, rows: Indices, lines: int, capacity: int) -> Sho
 
 
 class IndexedSearch(Method):
+    can_magnify = True
+
     @abstractmethod
     def __init__(self, reference: Floats, scale: float) -> None: ...
 

@@ -1,12 +1,14 @@
 """Keep squared distances within double precision, whatever the size of the values."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError
 from qlof_core.classical.task import SHORTEST_RADIUS, Task, read_only
+from qlof_core.model.sparse import is_sparse
 
 # The scale brings the largest value near 2 ** 480, which leaves the most room for squares on both sides.
 _LARGEST_EXPONENT = 480
@@ -16,10 +18,9 @@ _HEADROOM = 2.0**8
 _LIMIT = 1e307
 
 
-def scale_for(reference: Floats, queries: Floats) -> float:
-    largest = _largest(reference)
-    if queries is not reference and _largest(queries) > largest * _HEADROOM:
-        largest = _largest(queries)
+def scale_for(in_reference: float, in_queries: float) -> float:
+    """The scale for rows whose values are at most this large."""
+    largest = in_queries if in_queries > in_reference * _HEADROOM else in_reference
     return 2.0 ** min(_LARGEST_EXPONENT - math.frexp(largest)[1], 1000)
 
 
@@ -43,7 +44,8 @@ def magnified(task: Task) -> Task:
     values = read_only(values, np.float64)
     reference = values[: len(task.reference)]
     queries = reference if alone else values[len(task.reference) :]
-    return task._replace(reference=reference, queries=queries, scale=scale_for(reference, queries))
+    scale = scale_for(largest_size(reference), largest_size(queries))
+    return task._replace(reference=reference, queries=queries, scale=scale)
 
 
 def check_radius(radius: Floats) -> None:
@@ -59,5 +61,6 @@ def check_radius(radius: Floats) -> None:
         )
 
 
-def _largest(values: Floats) -> float:
+def largest_size(values: Any) -> float:
+    values = values.data if is_sparse(values) else values
     return float(max(values.max(initial=0), -values.min(initial=0)))

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,47 +10,82 @@ from qlof_core.base.arrays import Indices, offsets_of
 from qlof_core.base.machine import require_memory
 from qlof_core.classical.attached import Attached
 from qlof_core.classical.choice import choose
-from qlof_core.classical.magnitude import check_radius, magnified, scale_for, shortest_radius
+from qlof_core.classical.magnitude import check_radius, largest_size, magnified, scale_for, shortest_radius
+from qlof_core.classical.other_metrics import search_by
+from qlof_core.classical.sparse import SparseSearch, is_mostly_zeros
 from qlof_core.classical.task import Lists, Method, Task, read_only
 from qlof_core.classical.threads import for_each
+from qlof_core.metrics.metric import Metric
 from qlof_core.model.backend import NeighborLists, SearchProblem
+from qlof_core.model.sparse import as_dense, is_sparse
 from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Points
 
 # Below this many queries, starting a thread costs more than it saves.
 _QUERIES_PER_THREAD = 1000
 
 
-class _Kept(NamedTuple):
-    method: Method
-    scale: float
-    queries: int
+class _Reference:
+    """Reference rows in the form that their search takes, and the index that was last built of them."""
+
+    def __init__(self, points: Points, metric: Metric) -> None:
+        self.metric = metric
+        self.is_dense = metric.is_euclidean and not is_mostly_zeros(points.values)
+        self.values, self.weights = self.prepared(points.values), read_only(points.weights, np.int64)
+        self.largest = largest_size(self.values)
+        self._lock = threading.Lock()
+        self._method: Method | None = None
+        self._scale, self._queries = 0.0, 0
+
+    def prepared(self, values: Any) -> Any:
+        return values if is_sparse(values) and not self.is_dense else read_only(as_dense(values), np.float64)
+
+    def index_for(self, task: Task) -> Method:
+        with self._lock:
+            # A method that suited a few queries may be a poor one for many.
+            if self._method is None or task.scale != self._scale or len(task.need) > 16 * self._queries:
+                self._method, self._scale, self._queries = self._build(task), task.scale, len(task.need)
+            return self._method
+
+    def _build(self, task: Task) -> Method:
+        if self.is_dense:
+            return choose(task)
+        if self.metric.is_euclidean:
+            return SparseSearch(self.values, task.scale)
+        return search_by(self.metric, self.values)
 
 
-_baselines: Attached[_Kept] = Attached()
+# A baseline may score many small batches, so its index is kept for as long as its rows live.
+_baselines: Attached[_Reference] = Attached()
 
 
 class Search:
     """Answers any range of a problem's queries, from any number of threads at once."""
 
-    def __init__(self, problem: SearchProblem) -> None:
-        reference = read_only(problem.reference.values, np.float64)
-        alone = problem.is_scan
-        queries = reference if alone else read_only(problem.queries.values, np.float64)
+    def __init__(self, problem: SearchProblem, metric: Metric | None = None) -> None:
+        """The problem's rows must be embedded for `metric`, which is the Euclidean by default."""
+        metric, points = metric or Metric(), problem.reference
+        if problem.is_scan:
+            reference = _Reference(points, metric)
+            queries, largest = reference.values, reference.largest
+        else:
+            reference = _baselines.get(points, lambda: _Reference(points, metric))
+            queries = reference.prepared(problem.queries.values)
+            largest = largest_size(queries)
         self.task = Task(
-            reference=reference,
-            weights=read_only(problem.reference.weights, np.int64),
+            reference=reference.values,
+            weights=reference.weights,
             queries=queries,
             twin=read_only(problem.twin, np.int32),
             need=read_only(problem.need, np.int64),
-            scale=scale_for(reference, queries),
+            scale=scale_for(reference.largest, largest) if metric.is_euclidean else 1.0,
         )
-        self.method = choose(self.task) if alone else _for_new_rows(self.task, problem.reference)
+        self.method = reference.index_for(self.task)
         self._lock = threading.Lock()
         self._answered = self._entries = 0
 
     @property
     def is_finished(self) -> bool:
-        return self._answered >= len(self.task.queries)
+        return self._answered >= len(self.task.need)
 
     def neighbors(self, rows: range, threads: int, progress: Callable[[float], None]) -> NeighborLists:
         threads = min(threads, len(rows) // _QUERIES_PER_THREAD + 1)
@@ -72,27 +107,12 @@ class Search:
         return _in_order(pieces, rows, threads)
 
 
-def _for_new_rows(task: Task, reference: Points) -> Method:
-    """A baseline may score many small batches, so its index is kept for as long as it lives."""
-
-    def make() -> _Kept:
-        return _Kept(choose(task), task.scale, len(task.queries))
-
-    kept = _baselines.get(reference, make)
-    # A method that suited a few queries may be a poor one for many.
-    if kept.scale != task.scale or len(task.queries) > 16 * kept.queries:
-        _baselines.forget(reference)
-        kept = make()
-        _baselines.get(reference, lambda: kept)
-    return kept.method
-
-
 def _answer(task: Task, method: Method, rows: Indices, threads: int, keep: Callable[[Lists], None]) -> None:
     too_near: list[Indices] = []
 
     def work(batch: Indices) -> None:
         for piece in method.answer(task, batch):
-            if (near := piece.radius < shortest_radius(task)).any():
+            if method.can_magnify and (near := piece.radius < shortest_radius(task)).any():
                 too_near.append(piece.rows[near])
                 piece = piece.only(~near)
             check_radius(piece.radius)

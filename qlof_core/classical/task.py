@@ -25,7 +25,7 @@ SHORTEST_RADIUS = 2.0**-470
 
 
 class Task(NamedTuple):
-    """A search problem whose arrays have passed through `read_only`."""
+    """A search problem whose arrays have passed through `read_only`, unless they are sparse."""
 
     reference: Floats
     weights: Ints
@@ -53,6 +53,9 @@ class Lists(NamedTuple):
 
 class Method(ABC):
     """An index of the reference rows. It serves any task with that reference and scale, from any thread."""
+
+    # Whether it squares dense rows, so that queries whose squares underflow can be searched at another scale.
+    can_magnify = False
 
     @abstractmethod
     def batches(self, task: Task, rows: Indices) -> list[Indices]:

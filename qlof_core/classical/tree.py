@@ -19,6 +19,7 @@ from qlof_core.classical.lanes import (
     store,
     without,
 )
+from qlof_core.classical.pairs import in_steps
 from qlof_core.classical.partition import BRANCHES, partition
 from qlof_core.classical.shortlist import (
     STOPPED,
@@ -92,8 +93,7 @@ class TreeSearch(IndexedSearch):
             wanted = np.zeros(len(task.queries), dtype=bool)
             wanted[rows] = True
             rows = self.tree.order[wanted[self.tree.order]]
-        step = min(_LARGE_BATCH, len(rows) // 16 + _SMALL_BATCH)
-        return [rows[start : start + step] for start in range(0, len(rows), step)]
+        return in_steps(rows, min(_LARGE_BATCH, len(rows) // 16 + _SMALL_BATCH))
 
     def search(self, task: Task, capacity: int, found: Lists) -> float:
         columns, lines = task.reference.shape[1], min(len(found.rows), GROUP)

@@ -8,7 +8,7 @@ import numpy as np
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError
-from qlof_core.base.wording import counted, listed, quoted
+from qlof_core.base.wording import all_quoted, counted, quoted
 from qlof_core.metrics.hints import is_latitude, is_longitude
 from qlof_core.metrics.metric import Metric, RowNamer, by_index
 from qlof_core.model.points import collapse
@@ -25,6 +25,7 @@ class Cosine(Metric):
     """1 less the cosine of the angle between two rows: half the squared distance between their directions."""
 
     name = "cosine"
+    is_embedded = True
 
     def embed(self, values: Any, name_row: RowNamer = by_index) -> Any:
         if isinstance(values, np.ndarray):
@@ -73,6 +74,7 @@ class Haversine(Metric):
     """The angle in radians between two places, which rises with the straight line through the globe."""
 
     name = "haversine"
+    is_embedded = True
     takes_scale = False
     # In the unit of the input: half a turn, and the largest latitude and longitude.
     half_turn, limits, unit = 180.0, (90.0, 360.0), "degrees"
@@ -80,10 +82,8 @@ class Haversine(Metric):
     def fit(self, values: Floats, names: Sequence[str]) -> Self:
         if len(names) != 2:
             raise InputError(
-                advice(
-                    "{metric=haversine} needs two columns, a latitude and a longitude, and the features are "
-                )
-                + f"{listed(map(quoted, names), len(names))}. "
+                advice("{metric=haversine} needs two columns, a latitude and a longitude, ")
+                + f"and the features are {all_quoted(list(names))}. "
                 + advice("Choose the two with {columns}.")
             )
         # The latitude comes first, unless the names say otherwise.
@@ -98,9 +98,10 @@ class Haversine(Metric):
         ):
             if len(beyond := np.flatnonzero(np.abs(column) > limit)):
                 raise InputError(
-                    f"Column {quoted(name)} is read as a {kind} in {self.unit}, from {-limit:g} to {limit:g}, "
-                    f"and {name_row(int(beyond[0]))} has {column[beyond[0]]:g}. Correct that value, "
-                    f"or check that the columns are the latitude and then the longitude, in {self.unit}."
+                    f"Column {quoted(name)} is read as a {kind} in {self.unit}, "
+                    f"from {-limit:g} to {limit:g}, and {name_row(int(beyond[0]))} has "
+                    f"{column[beyond[0]]:g}. Correct that value, or check that the columns are the latitude "
+                    f"and then the longitude, in {self.unit}."
                 )
         latitude, longitude = angles
         # One place must have one spelling: 180 east is 180 west, and a pole has every longitude.
@@ -129,6 +130,7 @@ class Mahalanobis(Metric):
     """
 
     name = "mahalanobis"
+    is_embedded = True
 
     def fit(self, values: Floats, names: Sequence[str]) -> Self:
         # Sums over sorted rows round in the same way whatever the order of the input.

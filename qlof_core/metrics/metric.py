@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from qlof_core.base.arrays import Floats
+from qlof_core.model.sparse import is_sparse, with_short_indices
 
 # From a row's index to its name in a message, such as "row 7".
 RowNamer = Callable[[int], str]
@@ -27,6 +28,8 @@ class Metric:
     name = "euclidean"
     # The power of the Minkowski distance that ranks embedded rows, or None if only `against` can.
     power: float | None = 2.0
+    # Whether the search takes place in another space, whose distances `from_search` maps back.
+    is_embedded = False
     # Whether scaling the columns first makes sense, and whether `split` can tell the columns' parts.
     takes_scale = True
     has_columns = True
@@ -49,11 +52,16 @@ class Metric:
         return self.embed(values, name_row)
 
     def from_search(self, distances: Floats) -> Floats:
-        """Distances between embedded rows, or bounds on them, in the metric's own units. Keeps their order."""
+        """Distances between embedded rows, or bounds on them, in the metric's units."""
         return distances
 
     def against(self, reference: Any) -> Measure:
         """How to measure from embedded queries to all embedded reference rows, unless `is_euclidean`."""
+        if is_sparse(reference):
+            from sklearn.metrics import DistanceMetric
+
+            measure = DistanceMetric.get_metric("minkowski", p=self.power)
+            return lambda queries: measure.pairwise(*map(with_short_indices, (queries, reference)))
         from scipy.spatial.distance import cdist
 
         return lambda queries: cdist(queries, reference, "minkowski", p=self.power)

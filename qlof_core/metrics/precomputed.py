@@ -36,7 +36,7 @@ class Precomputed(Metric):
                 advice(
                     "{metric=precomputed} needs a square matrix of distances, with a column for each row, "
                 )
-                + f"and this one has {counted(rows, 'usable row')} and {counted(columns, 'column')} of numbers. "
+                + f"and this one has {counted(rows, 'usable row')} and {counted(columns, 'numeric column')}. "
                 + advice("Fill any empty cells, and name a column of row names with {id}.")
             )
         return self

@@ -18,7 +18,7 @@ METRICS = {
 
 
 class SettingsWithMetric(Settings):
-    """Settings that bring a metric which the command has no name for. `metric` only names it in cache keys."""
+    """Settings with a metric that the command has no name for. `metric` only names it in cache keys."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=True)
 

@@ -1,7 +1,8 @@
 """What a stage asks of a backend, and what it gets back.
 
 The stages settle copies, piles and intervals. A backend does only the numerical work: find the nearest
-rows, and take two kinds of mean. Distances going in and coming out are in the data's own units.
+rows, and take two kinds of mean. A search measures between the embedded rows that it is given, and the
+stage maps its distances to the metric's own units, in which the means are taken.
 """
 
 from abc import ABC, abstractmethod
@@ -166,15 +167,15 @@ class Backend(ABC):
 
     @abstractmethod
     def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
-        """Step 1 for the queries in `rows`."""
+        """The paper's step 1 for the queries in `rows`: one list of neighbors for each."""
 
     def review(self, usage: Usage) -> None:  # noqa: B027 (optional)
         """Add warnings that need the neighborhood stage's tallies over all shards."""
 
     @abstractmethod
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
-        """Step 2."""
+        """The paper's step 2: one mean reachability distance for each query."""
 
     @abstractmethod
     def mean_ratio(self, problem: RatioProblem, run: StageRun) -> Means:
-        """Step 3."""
+        """The paper's step 3: one mean ratio of densities for each query."""

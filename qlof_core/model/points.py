@@ -3,6 +3,7 @@
 import numpy as np
 
 from qlof_core.base.arrays import Floats, Indices, Ints, Mask
+from qlof_core.model.sparse import is_sparse, row_keys
 from qlof_core.model.tables import Points
 from qlof_core.settings import Duplicates
 
@@ -13,26 +14,54 @@ _FEW_ROWS = 512
 
 
 def collapse(values: Floats, duplicates: Duplicates) -> tuple[Points, Ints]:
-    """The distinct rows, and each input row's place among them. Their order ignores the input's."""
-    order, is_first = _sort_rows(values)
+    """The distinct rows of `values` (rows x columns), and each input row's place among them.
+
+    Their order ignores the input's, which is why no result depends on the order of the rows.
+    """
+    order, is_first = _sort_sparse_rows(values) if is_sparse(values) else _sort_rows(values)
     starts = is_first.nonzero()[0]
-    place = np.empty(len(values), np.int64)
+    place = np.empty(len(order), np.int64)
     place[order] = is_first.cumsum() - 1
-    distinct = np.ascontiguousarray(values.take(order[starts], axis=0), np.float64)
-    # Adding zero turns -0.0 into 0.0, so that equal rows have equal bytes.
-    distinct += 0.0
+    if is_sparse(values):
+        distinct = values[order[starts]]
+    else:
+        distinct = np.ascontiguousarray(values.take(order[starts], axis=0), np.float64)
+        # Adding zero turns -0.0 into 0.0, so that equal rows have equal bytes.
+        distinct += 0.0
     weights = np.ones(len(starts), np.int64)
-    if duplicates != "distinct" and len(starts) < len(values):
-        weights = np.diff(starts, append=len(values))
+    if duplicates != "distinct" and len(starts) < len(order):
+        weights = np.diff(starts, append=len(order))
     return Points(distinct, weights), place
 
 
 def find_twins(reference: Points, queries: Points) -> Indices:
     """For each query, the identical reference row, or -1."""
-    record = np.dtype([("", np.float64)] * reference.values.shape[1])
-    place = np.searchsorted(reference.values.view(record).ravel(), queries.values.view(record).ravel())
-    place = np.minimum(place, len(reference) - 1)
-    return np.where((reference.values[place] == queries.values).all(axis=1), place, -1).astype(np.int32)
+    if is_sparse(reference.values):
+        known = {key: row for row, key in enumerate(row_keys(reference.values))}
+        return np.array([known.get(key, -1) for key in row_keys(queries.values)], np.int32)
+    twin = np.full(len(queries), -1, np.int32)
+    # Both are sorted, so it is enough to look up each row of the shorter one.
+    if len(queries) <= len(reference):
+        own, theirs = _matches(queries.values, reference.values)
+    else:
+        theirs, own = _matches(reference.values, queries.values)
+    twin[own] = theirs
+    return twin
+
+
+def _matches(rows: Floats, ordered: Floats) -> tuple[Ints, Ints]:
+    """Which of the rows are among the sorted ones, and where."""
+    record = np.dtype([("", np.float64)] * rows.shape[1])
+    place = np.searchsorted(ordered.view(record).ravel(), rows.view(record).ravel())
+    place = np.minimum(place, len(ordered) - 1)
+    found = np.flatnonzero((ordered[place] == rows).all(axis=1))
+    return found, place[found]
+
+
+def _sort_sparse_rows(values: Floats) -> tuple[Ints, Mask]:
+    keys = np.array(row_keys(values), dtype=object)
+    order = keys.argsort(kind="stable")
+    return order, np.append(True, keys[order[1:]] != keys[order[:-1]])
 
 
 def _sort_rows(values: Floats) -> tuple[Ints, Mask]:

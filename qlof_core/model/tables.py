@@ -20,13 +20,16 @@ PEAK_BYTES_PER_ENTRY = 36
 
 @dataclass(frozen=True)
 class Points:
-    """Distinct rows (rows x columns, scaled) in lexicographic order, and how often each occurs."""
+    """Distinct rows (rows x columns, scaled and embedded) in lexicographic order, and how often each occurs.
+
+    For the exact backend, `values` may also be a sparse matrix, whose rows have an order of their own.
+    """
 
     values: Floats
     weights: Ints
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.weights)
 
     @cached_property
     def keys(self) -> Keys:
@@ -87,6 +90,7 @@ class Neighborhoods:
         return len(self.k_distance)
 
     def entries(self, weights: Ints) -> Entries:
+        """The lists with each row's own copies put in. `weights` has one number for each reference row."""
         has_copies = self.copies > 0
         starts = self.offsets[:-1][has_copies]
         return Entries(

@@ -6,6 +6,8 @@ from pydantic import BaseModel, Field
 
 
 class Usage(BaseModel):
+    """Backends add to it as they work, and it is stored with the stage."""
+
     circuits: int = 0
     shots: int = 0
     # Uses of the paper's steps 1.1 to 1.5, or of their inverse.
@@ -21,6 +23,7 @@ class Usage(BaseModel):
     warnings: list[str] = Field(default_factory=list)
 
     def classical(self, step: str) -> None:
+        """Name a step that no measurement decided, so that the run record can list it."""
         if step not in self.classical_steps:
             self.classical_steps.append(step)
 
@@ -35,6 +38,7 @@ class Usage(BaseModel):
         self.counts[name] = self.counts.get(name, 0) + int(times)
 
     def add(self, other: "Usage") -> None:
+        """Merge in what another shard or stage spent."""
         self.circuits += other.circuits
         self.shots += other.shots
         self.distance_estimations += other.distance_estimations

@@ -8,6 +8,7 @@ from qlof_core.base.advice import Mention, Message, advice, flag_of
 from qlof_core.base.errors import InputError
 from qlof_core.settings.backends import BackendOptions
 from qlof_core.settings.devices import DeviceOptions
+from qlof_core.settings.distances import DistanceOptions
 from qlof_core.settings.files import FileOptions
 from qlof_core.settings.option import STAGES, BackendKind, Scope, Stage
 from qlof_core.settings.reading import ColumnOptions, TableOptions
@@ -17,7 +18,15 @@ from qlof_core.settings.scoring import Duplicates, ScoringOptions
 __all__ = ["SCOPES", "SECTIONS", "STAGES", "Duplicates", "Settings", "Stage", "flags_of", "make_settings"]
 
 # In the order of the help, the manual and Prefect's form.
-SECTIONS = (ScoringOptions, ColumnOptions, FileOptions, BackendOptions, DeviceOptions, RunningOptions)
+SECTIONS = (
+    ScoringOptions,
+    ColumnOptions,
+    DistanceOptions,
+    FileOptions,
+    BackendOptions,
+    DeviceOptions,
+    RunningOptions,
+)
 _HOW_TO_GET: dict[BackendKind, Message] = {
     "exact": advice("{backend=exact}"),
     "emulator": advice("the emulator"),
@@ -29,7 +38,7 @@ _SPELLED_BY_HAND = ("k", "duplicates", "backend", "stage_backend")
 
 
 # pydantic lists the last base's fields first.
-class Settings(RunningOptions, DeviceOptions, BackendOptions, TableOptions, ScoringOptions):
+class Settings(RunningOptions, DeviceOptions, BackendOptions, DistanceOptions, TableOptions, ScoringOptions):
     """How to scan. Every field has a default."""
 
     model_config = ConfigDict(title="Settings")

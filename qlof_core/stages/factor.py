@@ -19,7 +19,11 @@ def factor(
     backend: Backend,
     run: StageRun,
 ) -> Factors:
-    """In a scan, the queries and their densities are the reference's own."""
+    """The paper's step 3: for each query, the mean of its neighbors' densities over its own.
+
+    `neighborhoods` and `densities` have a line for each query, and `reference_densities` one for each
+    reference row. In a scan they are the same. A quantum backend also searches for scores from `threshold`.
+    """
     infinite = np.isinf(reference_densities.lrd)
     beside_infinite = np.zeros(len(queries), dtype=bool)
     if infinite.any():

@@ -1,6 +1,7 @@
 """Stage 1: each row's k-distance neighborhood."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -11,15 +12,16 @@ from qlof_core.base.arrays import Indices, Ints, offsets_of, row_sums
 from qlof_core.base.errors import InputError
 from qlof_core.base.machine import require_memory
 from qlof_core.base.wording import counted
+from qlof_core.metrics.metric import Metric
+from qlof_core.metrics.registry import metric_of
 from qlof_core.model.backend import Backend, NeighborLists, Relation, SearchProblem, StageRun
 from qlof_core.model.points import find_twins
+from qlof_core.model.sparse import COPIES_OF_VALUES, bytes_of
 from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Candidates, Neighborhoods, Points
-
-# The input, its distinct rows, and the search's index.
-_COPIES_OF_VALUES = 3
 
 
 def check_size(reference: Points, queries: Points, k: int, distinct: bool = False) -> None:
+    """Refuse a k that needs more rows than the reference has, or more memory than the machine."""
     rows = int(reference.weights.sum())
     if k >= rows:
         kind = "distinct row" if distinct else "usable row"
@@ -28,7 +30,7 @@ def check_size(reference: Points, queries: Points, k: int, distinct: bool = Fals
         raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. " + fix)
     require_memory(
         len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY
-        + _COPIES_OF_VALUES * reference.values.nbytes,
+        + COPIES_OF_VALUES * bytes_of(reference.values),
         f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
         advice("Give a smaller {k}, or scan fewer rows."),
     )
@@ -55,10 +57,18 @@ def neighborhood(
 
 
 def neighborhood_shard(problem: SearchProblem, rows: range, backend: Backend, run: StageRun) -> Neighborhoods:
+    """The paper's step 1: for each query in `rows`, every reference row within its k-distance.
+
+    The table has one line for each of those queries, with distances in the metric's own units.
+    """
+    metric = metric_of(backend.settings)
     run.usage.classical("identical rows are collapsed into weights")
     part = slice(rows.start, rows.stop)
     searching = problem.need.any()
     found = backend.search(problem, rows, run) if searching else _no_neighbors(len(rows))
+    if metric.is_embedded:
+        run.usage.classical(f"rows are embedded for {metric.name} distance, and distances are mapped back")
+        found = _in_own_units(found, metric)
     twin = problem.twin[part]
     copies = _copies(problem.reference, twin, problem.relation)
     offsets, neighbors, distances = found.offsets, found.neighbors, found.distances
@@ -88,7 +98,7 @@ def neighborhood_shard(problem: SearchProblem, rows: range, backend: Backend, ru
 
 
 def join_shards(shards: Iterable[Neighborhoods]) -> Neighborhoods:
-    """A shard that nothing else holds is freed as it is copied, so the table never exists twice."""
+    """The shards end to end. Each is freed as it is copied, so that the table never exists twice."""
     parts = [dict(vars(shard)) for shard in shards]
     if len(parts) == 1:
         return Neighborhoods(**parts[0])
@@ -107,6 +117,15 @@ def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
         for part, length, stop in zip(parts, lengths, accumulate(lengths), strict=True):
             columns[name][stop - length : stop] = part.pop(name)
     return columns
+
+
+def _in_own_units(found: NeighborLists, metric: Metric) -> NeighborLists:
+    convert, bounded = metric.from_search, found.candidates
+    if bounded is not None:
+        bounded = replace(bounded, low=convert(bounded.low), high=convert(bounded.high))
+    return replace(
+        found, distances=convert(found.distances), radius=convert(found.radius), candidates=bounded
+    )
 
 
 def _copies(reference: Points, twin: Indices, relation: Relation) -> Ints:

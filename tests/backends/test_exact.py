@@ -18,6 +18,7 @@ from qlof_core.classical import choice, search
 from qlof_core.classical.product import ProductSearch
 from qlof_core.classical.threads import for_each
 from qlof_core.classical.tree import TreeSearch
+from qlof_core.metrics.metric import Metric
 from qlof_core.model.backend import StageRun, Workload
 from qlof_core.model.points import collapse
 from qlof_core.settings import Settings
@@ -105,7 +106,7 @@ def test_a_method_chosen_for_one_new_row_is_not_kept_for_thousands(indexes):
     ],
 )
 def test_the_method_follows_the_intrinsic_dimension(kind, columns, method):
-    assert isinstance(search.Search(problem_of(make(kind, 30_000, columns))).method, method)
+    assert isinstance(search.Search(problem_of(make(kind, 30_000, columns)), Metric()).method, method)
 
 
 @pytest.mark.parametrize("columns", [3, 40])
