@@ -95,7 +95,10 @@ class MinkowskiSearch(Method):
 
     def _lists(self, task: Task, rows: Indices, neighbors: Ints, distances: Floats) -> Lists:
         order = neighbors.argsort(axis=1)
-        neighbors, distances = (np.take_along_axis(each, order, axis=1) for each in (neighbors, distances))
+        neighbors, distances = (
+            np.take_along_axis(neighbors, order, 1),
+            np.take_along_axis(distances, order, 1),
+        )
         wanted = (neighbors != task.twin[rows, None]) & np.isfinite(distances)
         return sorted_lists(
             task, rows, wanted.nonzero()[0], neighbors[wanted], np.maximum(distances[wanted], _TINY)
