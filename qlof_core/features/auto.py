@@ -93,7 +93,7 @@ def choose_for_table(
     for column, parsed in list(survey.numbers.items()):
         is_needed = column in roles.required or column in paired
         if not is_needed and doubts.is_sparse(parsed.values, groups) and "missing" not in given:
-            survey.excluded["is mostly empty"].append(column)
+            survey.excluded["mostly empty"].append(column)
             del survey.numbers[column]
     if not (survey.numbers or survey.lists or survey.categories or survey.dates or roles.required):
         _use_weak_columns(survey)
@@ -146,7 +146,7 @@ def _place_times(
         return
     survey.weak_dates += [name] * is_usable
     if is_number:
-        survey.excluded["looks like a running time stamp"].append(name)
+        survey.excluded["seemingly a running time stamp"].append(name)
 
 
 def _place_numbers(survey: _Survey, parser: Parser, name: str, parsed: Parsed, may_be_category: bool) -> None:
@@ -155,7 +155,7 @@ def _place_numbers(survey: _Survey, parser: Parser, name: str, parsed: Parsed, m
     if is_code and may_be_category and _has_company(read_categories(parser.contents.cells[name], name)):
         survey.categories.append(name)
     elif verdict and verdict.is_sure:
-        survey.excluded[f"looks like {verdict.likeness}"].append(name)
+        survey.excluded[f"seemingly {verdict.likeness}"].append(name)
     elif np.fmin.reduce(parsed.values) < np.fmax.reduce(parsed.values) or np.isnan(parsed.values).any():
         survey.numbers[name] = parsed
 
@@ -254,7 +254,7 @@ def _on_exclusions(survey: _Survey, settings: TableOptions) -> list[Decision]:
     found = {why: names for why, names in survey.excluded.items() if names}
     if not found:
         return []
-    causes = "; ".join(f"{all_quoted(names)}, which {why}" for why, names in found.items())
+    causes = ", ".join(f"{all_quoted(names)} ({why})" for why, names in found.items())
     names = (*settings.exclude, *(name for names in found.values() for name in names))
     return [
         Decision(

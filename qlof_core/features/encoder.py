@@ -17,9 +17,9 @@ from qlof_core.features.table import TIME_KINDS, Table
 from qlof_core.settings import Settings
 
 FORMAT = 1
-# How far apart two categories are: a column's whole range, its interquartile range, or the root mean square
-# difference between two of its rows, which is what each scaling makes equal for the columns of numbers.
-_CATEGORY_DISTANCE = {"minmax": 1.0, "robust": 1.0, "standard": 2**0.5}
+# Two categories are 1 apart, which is the width that a scaling gives to a column of numbers. Standard scaling
+# sets the variance instead, and two rows of a column with variance 1 are about sqrt(2) apart.
+_CATEGORY_DISTANCE = {"standard": 2**0.5}
 # Ties are broken if they would make the lists of neighbors longer than this in all, and than 3 k each.
 _MOST_ENTRIES = 1 << 22
 _PROBED_ROWS = 16

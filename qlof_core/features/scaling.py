@@ -15,6 +15,9 @@ from qlof_core.features.table import Table
 _SWAMPING_RATIO = 10.0
 _SWAMPING_SAMPLE = 100_000
 _BLOCK_CELLS = 1 << 16
+# Under "span", each tail is one of this many parts of a column.
+_TAIL_PARTS = 20
+_FEWEST_TRIMMED = 10
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ def _fit_lines(lines: Floats, method: str) -> Floats:
             middle = ordered[:, lines.shape[1] // 2].copy()
             ordered -= middle[:, None]
             center, spread = middle + ordered.mean(axis=1), ordered.std(axis=1)
+        elif method == "span":
+            center, spread = _median_and_span(ordered)
         else:
             first, center, third = np.quantile(ordered, [0.25, 0.5, 0.75], axis=1)
             spread = third - first
@@ -89,6 +94,28 @@ def _fit_lines(lines: Floats, method: str) -> Floats:
                 spread[flat] = (ordered[flat] - center[flat, None]).std(axis=1)
     ones = np.ones(len(lines))
     return np.where(low == high, [ones, low, ones], [unit, center, spread])
+
+
+def _median_and_span(ordered: Floats) -> tuple[Floats, Floats]:
+    """Of each sorted line. The span leaves out the tails, so that a gross error does not squash the rest.
+
+    No value counts for more cells than a tail holds, so a column that is mostly 0 is not stretched either.
+    """
+    lines, count = np.arange(len(ordered)), ordered.shape[1]
+    is_new = np.ones(ordered.shape, dtype=bool)
+    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    earlier_copies = np.arange(count) - np.maximum.accumulate(is_new * np.arange(count), axis=1)
+    counted = np.cumsum(earlier_copies < max(1, count // _TAIL_PARTS), axis=1)
+    first, last = (
+        (_TAIL_PARTS * counted >= parts * counted[:, -1:]).argmax(axis=1) for parts in (1, _TAIL_PARTS - 1)
+    )
+    # In a short column a tail is less than one cell, so its lowest and highest value are left out instead.
+    is_varied = is_new.sum(axis=1) >= _FEWEST_TRIMMED
+    first = np.where(is_varied, np.maximum(first, (ordered == ordered[:, :1]).sum(axis=1)), first)
+    last = np.where(is_varied, np.minimum(last, (ordered < ordered[:, -1:]).sum(axis=1) - 1), last)
+    span = ordered[lines, last] - ordered[lines, first]
+    median = (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+    return median, np.where(span > 0, span, ordered[:, -1] - ordered[:, 0])
 
 
 def swamping_warning(table: Table, method: str) -> str | None:
@@ -114,7 +141,7 @@ def swamping_warning(table: Table, method: str) -> str | None:
             return (
                 f"{subject} the rest, with {times} times the spread of the next widest, "
                 f"{quoted(table.features[order[count]])}, so the other columns hardly affect the scores. "
-                + advice("To weigh all columns alike, pass {scale=robust}, standard or minmax.")
+                + advice("To weigh all columns alike, pass {scale=robust}, span, standard or minmax.")
             )
     return None
 

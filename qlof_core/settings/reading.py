@@ -35,7 +35,7 @@ class ColumnOptions(Options):
     group_by: tuple[str, ...] = option(
         (), "compare a row only with the rows that have the same values in these columns", "features"
     )
-    scale: Literal["none", "minmax", "standard", "robust"] = option(
+    scale: Literal["none", "minmax", "standard", "robust", "span"] = option(
         "none", "how each column is scaled before distances are taken", "features"
     )
     missing: Literal["error", "skip", "median", "zero", "nearest"] = option(

@@ -13,7 +13,7 @@ from qlof_core.features.table import Schema
 from tests.definition import lof_by_definition
 from tests.sources.files import FORMATS, as_text, each, warning
 
-SCALES = ["none", "minmax", "standard", "robust"]
+SCALES = ["none", "minmax", "standard", "robust", "span"]
 PARTS = [
     ["kind", "kg"],
     *(["bolt", kg] for kg in (1, 2, 4, 7, 103.2)),

@@ -22,7 +22,7 @@ def test_a_value_that_is_wrong_for_its_site(read):
     assert scores[-1] == pytest.approx(35.24, abs=0.005)
 
 
-@pytest.mark.parametrize("scale", ["none", "minmax", "standard", "robust"])
+@pytest.mark.parametrize("scale", ["none", "standard", "robust", "span"])
 @pytest.mark.parametrize("missing", ["skip", "median", "zero", "nearest"])
 def test_every_bit_equals_a_scan_of_the_group_alone(read, scale, missing):
     random = np.random.default_rng(0)

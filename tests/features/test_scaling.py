@@ -16,14 +16,30 @@ def test_scaling_equals_scikit_learns(method):
     np.testing.assert_allclose(fit_scaling(known, method).apply(new), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("method", SCALERS)
+@pytest.mark.parametrize(
+    ("column", "median", "span"),
+    [
+        (np.arange(1, 101), 50.5, 90),
+        ([*range(1, 100), 1e9], 50.5, 90),
+        ([*range(11), 1e9], 5.5, 9),
+        ([0] * 97 + [1] * 3, 0, 1),
+        ([0] * 85 + [*range(10, 160, 10)], 0, 130),
+    ],
+    ids=["even", "a gross error", "short", "rarely yes", "mostly zeros"],
+)
+def test_span(column, median, span):
+    values = np.array(column, dtype=float)[:, None]
+    np.testing.assert_allclose(fit_scaling(values, "span").apply(values), (values - median) / span)
+
+
+@pytest.mark.parametrize("method", [*SCALERS, "span"])
 def test_the_order_of_rows_changes_no_bit(method):
     np.testing.assert_array_equal(
         fit_scaling(VALUES, method).apply(VALUES), fit_scaling(VALUES[::-1], method).apply(VALUES)
     )
 
 
-@pytest.mark.parametrize("method", SCALERS)
+@pytest.mark.parametrize("method", [*SCALERS, "span"])
 @pytest.mark.parametrize("factor", [1e-300, 1e300])
 def test_extreme_magnitudes(method, factor):
     extreme = VALUES * factor
@@ -31,7 +47,7 @@ def test_extreme_magnitudes(method, factor):
     np.testing.assert_allclose(fit_scaling(extreme, method).apply(extreme), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("method", SCALERS)
+@pytest.mark.parametrize("method", [*SCALERS, "span"])
 def test_columns_that_are_wholly_or_mostly_one_value(method):
     values = np.array([[5, 0]] * 9 + [[5, 3]], dtype=float)
     scaled = fit_scaling(values, method).apply(values)
