@@ -3,6 +3,8 @@
 import pytest
 from pydantic import ValidationError
 
+from qlof_core.base.advice import as_keyword, worded
+from qlof_core.base.errors import InputError
 from qlof_core.settings.reading import TableOptions
 from tests.sources.files import GRIDS, HEADER, ROWS, as_text, as_workbook, assert_clean, each, warning
 
@@ -204,3 +206,10 @@ def test_sheets(read):
 def test_flags_are_checked_before_any_file_is_read(wrong):
     with pytest.raises(ValidationError):
         TableOptions(**wrong)
+
+
+def test_messages_keep_the_settings_that_they_name(read):
+    with pytest.raises(InputError) as caught:
+        read("a,b;c\n1,x;2\n3,y;4\n")
+    assert "separator='comma' or separator='semicolon'" in worded(caught.value.message, as_keyword)
+    assert "header=1" in worded(warning(read("1.5,2\n3.5,4\n"), "No header"), as_keyword)
