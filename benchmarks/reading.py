@@ -26,6 +26,7 @@ import pyarrow.parquet
 from qlof_core.base.buffers import floats_of
 from qlof_core.features.load import load_table
 from qlof_core.settings.reading import TableOptions
+from qlof_core.sources.reading import read_input
 
 NAMES = [f"x{place}" for place in range(8)]
 # Messy files repeat this many rows, since spelling them takes longer than reading them.
@@ -39,7 +40,7 @@ class Cost(NamedTuple):
 
 
 def by_qlof(path: Path) -> np.ndarray:
-    return load_table(path, TableOptions(), name=path.name).values
+    return load_table(read_input(path, TableOptions())[1], TableOptions(), name=path.name).values
 
 
 def by_arrow(path: Path) -> np.ndarray:

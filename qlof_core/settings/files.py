@@ -1,4 +1,4 @@
-"""The settings that decide how a file's bytes become cells."""
+"""The settings that decide how an input's bytes become cells."""
 
 import codecs
 from typing import Any, Literal
@@ -39,6 +39,16 @@ class FileOptions(Options):
         "features",
         metavar="NAME",
     )
+    one_table: bool = option(
+        False, "read the files of a folder, glob or partitioned dataset as one table", "features"
+    )
+    table: str | None = option(
+        None,
+        "the table or view of a database, or the matrix of a .mat or .npz file",
+        "features",
+        metavar="NAME",
+    )
+    query: str | None = option(None, "SQL that selects a database's rows", "features", metavar="SQL")
 
     @field_validator("separator")
     @classmethod

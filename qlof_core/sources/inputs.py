@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qlof_core.base.errors import InputError
+from qlof_core.sources.databases.urls import is_database
 from qlof_core.store.formats import file_digest
 from qlof_core.store.location import check_location, is_url
 
@@ -25,29 +26,32 @@ class Source:
     """What an input is called, and marks that change with its content."""
 
     name: str
-    path: Path
     digest: str
     # What `version_of` gives while the file stays the same.
     version: str
 
 
+@dataclass(frozen=True)
+class LocalCopy(Source):
+    path: Path
+
+
 @contextmanager
-def local_copy(location: str) -> Iterator[Source]:
+def local_copy(location: str) -> Iterator[LocalCopy]:
     """The input as a regular file. Streams and S3 objects are copied to a temporary one."""
     check_location(location)
     path = Path(location).expanduser()
     try:
         if location != STANDARD_INPUT and not is_url(location) and path.is_file():
             digest = file_digest(path)
-            yield Source(location, path, digest, digest)
+            yield LocalCopy(location, digest, digest, path)
             return
         with tempfile.TemporaryDirectory(prefix="qlof-") as folder:
             copy = Path(folder, "input")
             tag = _fetch(location, copy)
             digest = file_digest(copy)
-            yield Source(
-                "standard input" if location == STANDARD_INPUT else location, copy, digest, tag or digest
-            )
+            name = "standard input" if location == STANDARD_INPUT else location
+            yield LocalCopy(name, digest, tag or digest, copy)
     except OSError as error:
         reason = (error.strerror or str(error)).lower()
         raise InputError(f"Cannot read {location}: {reason}. Check the path and its permissions.") from error
@@ -55,6 +59,8 @@ def local_copy(location: str) -> Iterator[Source]:
 
 def version_of(location: str) -> str | None:
     """A mark that changes with the file's content, got without parsing or downloading it."""
+    if is_database(location):
+        return None
     if is_url(location):
         bucket, key = bucket_and_key(location)
         return (bucket.head(key) or {}).get("ETag")
@@ -85,8 +91,6 @@ def _fetch(location: str, copy: Path) -> str | None:
             raise InputError("Nothing is piped to standard input. Pipe a table in, or give a file's path.")
         with copy.open("wb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
-    elif path.is_dir():
-        raise InputError(f"{location} is a folder, and this command takes one file. Give the file's path.")
     elif path.is_fifo():
         with path.open("rb") as pipe, copy.open("wb") as file:
             shutil.copyfileobj(pipe, file)

@@ -12,13 +12,27 @@ class Refusal(Exception):
     """Why an input cannot be used, worded to follow its name: "is empty. Export it again."."""
 
 
+class NoRows(Refusal):
+    """The refusal of an input that has no data rows, which is not always a fault."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(
+            text or "has no data rows. Check that the export finished, and that its filter left some rows."
+        )
+
+
+class EmptyInputError(InputError):
+    """An input has no data rows."""
+
+
 @contextmanager
 def refusals_of(name: str) -> Iterator[None]:
     """Turn a refusal, or a lack of memory, into an error that starts with the input's name."""
     try:
         yield
     except Refusal as refusal:
-        raise InputError(Message(name, " ", refusal.args[0])) from refusal.__cause__
+        kind = EmptyInputError if isinstance(refusal, NoRows) else InputError
+        raise kind(Message(name, " ", refusal.args[0])) from refusal.__cause__
     except MemoryError as error:
         raise InputError(
             f"{name} does not fit in memory. Split it into smaller files, or use a larger machine."

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.sources.databases import database, postgres, postgres_address  # noqa: F401
 from tests.sources.files import Reader
 
 

@@ -13,8 +13,9 @@ import pyarrow.parquet
 import pytest
 
 from qlof_core.base.errors import InputError
-from qlof_core.features.load import load_table
+from qlof_core.features.load import expected_names, load_table
 from qlof_core.settings.reading import TableOptions
+from qlof_core.sources.reading import read_input
 from tests.definition import lof_by_definition
 
 K = 3
@@ -107,6 +108,21 @@ def each(forms, argument="save"):
     return pytest.mark.parametrize(argument, forms.values(), ids=forms)
 
 
+def load(given, *, name=None, baseline=None, is_baseline=False, **options):
+    """Any input as a table that is ready to score."""
+    settings = TableOptions(**options)
+    source, contents = read_input(given, settings, expected_names(settings, baseline), name=name)
+    return load_table(
+        contents, settings, name=name or source.name, baseline=baseline, is_baseline=is_baseline
+    )
+
+
+def refusal(given, **options):
+    with pytest.raises(InputError) as caught:
+        load(given, **options)
+    return str(caught.value)
+
+
 class Reader:
     """Loads content from a file without a suffix, as standard input arrives."""
 
@@ -115,9 +131,7 @@ class Reader:
 
     def __call__(self, content, *, baseline=None, is_baseline=False, **options):
         self.path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_table(
-            self.path, TableOptions(**options), name="the file", baseline=baseline, is_baseline=is_baseline
-        )
+        return load(self.path, name="the file", baseline=baseline, is_baseline=is_baseline, **options)
 
     def refusal(self, content, **options):
         with pytest.raises(InputError) as caught:

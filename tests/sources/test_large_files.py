@@ -9,7 +9,7 @@ import pytest
 
 from qlof_core.features import numbers
 from qlof_core.sources.formats import delimited, json_lines, uneven
-from qlof_core.sources.formats.detect import is_table_name
+from qlof_core.sources.listing import is_table_name
 from tests.sources.files import FORMATS, HEADER, ROWS, as_json_lines, as_text, each, warning
 
 VALUES = np.random.default_rng(0).normal(0, 3000, size=(1000, 2)).round(2)
@@ -88,8 +88,10 @@ def test_no_reader_imports_pandas(tmp_path):
         "from qlof_core.settings.reading import TableOptions\n"
         "assert 'pyarrow' not in sys.modules and 'numpy' not in sys.modules\n"
         "from qlof_core.features.load import load_table\n"
+        "from qlof_core.sources.reading import read_input\n"
         "for path in pathlib.Path(sys.argv[1]).iterdir():\n"
-        "    assert len(load_table(path, TableOptions(id='id'), name='').values) == 9\n"
+        "    _, contents = read_input(path, TableOptions())\n"
+        "    assert len(load_table(contents, TableOptions(id='id'), name='').values) == 9\n"
         "assert 'pandas' not in sys.modules\n"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)

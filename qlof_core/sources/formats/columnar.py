@@ -1,57 +1,91 @@
 """Parquet and Arrow files."""
 
 import json
+import re
+import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qlof_core.base.buffers import is_text
+from qlof_core.base.buffers import is_text, text_array
+from qlof_core.base.wording import one_line
 from qlof_core.sources import limits
-from qlof_core.sources.formats.contents import Contents, named_cells
+from qlof_core.sources.formats.contents import Contents, index_columns, named_cells
 from qlof_core.sources.names import tidy_name
-from qlof_core.sources.refusal import damaged
+from qlof_core.sources.refusal import NoRows, Refusal, damaged
 
-_READING_ERRORS = (pa.ArrowException, OSError, UnicodeError)
+_UNSUPPORTED = re.compile("not (?:yet )?(?:implemented|supported|built)|crypt", re.IGNORECASE)
 
 
 def read_parquet(path: Path) -> Contents:
     """A whole Parquet file, with its page checksums verified."""
+    with arrow_faults("a Parquet file"), pa.OSFile(bytes(path)) as file:
+        reader = open_parquet(file)
+        about = reader.metadata
+        stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        limits.check_size(max(stored, 8 * about.num_rows * about.num_columns))
+        return typed_contents(reader.read())
+
+
+def open_parquet(file: Any, **options: Any) -> Any:
+    """A `ParquetFile` that gives text as a dictionary, whose size is known before it is spelled out."""
     import pyarrow.parquet
 
-    try:
-        with pa.OSFile(bytes(path)) as file:
-            about = pyarrow.parquet.ParquetFile(file).metadata
-            limits.check_columns(about.num_columns)
-            stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-            limits.check_size(max(stored, 8 * about.num_rows * about.num_columns))
-            # Text is read as a dictionary, so that its size is known before it is spelled out.
-            texts = [field.name for field in about.schema.to_arrow_schema() if is_text(field)]
-            reader = pyarrow.parquet.ParquetFile(
-                file, metadata=about, read_dictionary=texts, page_checksum_verification=True
-            )
-            return typed_contents(reader.read())
-    except pa.ArrowMemoryError:
-        raise
-    except _READING_ERRORS as error:
-        raise damaged("a Parquet file", error) from error
+    about = pyarrow.parquet.ParquetFile(file).metadata
+    limits.check_columns(about.num_columns)
+    texts = {field.name for field in about.schema.to_arrow_schema() if is_text(field)}
+    places = [place for place in range(about.num_columns) if about.schema.column(place).path in texts]
+    for group in map(about.row_group, range(about.num_row_groups)):
+        # Arrow cannot read the delta encodings as a dictionary.
+        places = [place for place in places if "DELTA" not in "".join(group.column(place).encodings)]
+    return pyarrow.parquet.ParquetFile(
+        file, metadata=about, read_dictionary=places, page_checksum_verification=True, **options
+    )
 
 
 def read_arrow(path: Path, stream: bool) -> Contents:
     """An Arrow file (Feather 2), or an Arrow stream."""
+    with arrow_faults("an Arrow file"), pa.OSFile(bytes(path)) as file:
+        limits.check_size(file.size())
+        reader = pa.ipc.open_stream(file) if stream else pa.ipc.open_file(file)
+        limits.check_columns(len(reader.schema))
+        batches = reader if stream else map(reader.get_batch, range(reader.num_record_batches))
+        return typed_contents(pa.Table.from_batches(_within_limit(batches), reader.schema))
+
+
+@contextmanager
+def arrow_faults(kind: str) -> Iterator[None]:
+    """Turn Arrow's errors into a refusal that tells a damaged file from one that Arrow cannot read."""
     try:
-        with pa.OSFile(bytes(path)) as file:
-            limits.check_size(file.size())
-            reader = pa.ipc.open_stream(file) if stream else pa.ipc.open_file(file)
-            limits.check_columns(len(reader.schema))
-            batches = reader if stream else map(reader.get_batch, range(reader.num_record_batches))
-            return typed_contents(pa.Table.from_batches(_within_limit(batches), reader.schema))
+        yield
     except pa.ArrowMemoryError:
         raise
-    except _READING_ERRORS as error:
-        raise damaged("an Arrow file", error) from error
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        if isinstance(error, pa.ArrowNotImplementedError) or _UNSUPPORTED.search(str(error)):
+            raise Refusal(
+                f"is {kind} with a feature that Arrow cannot read ({one_line(error, 120).rstrip('.')}). "
+                "Export it again with the writer's default settings, and without encryption."
+            ) from error
+        raise damaged(kind, error) from error
+
+
+def regrouped(batches: Iterable[pa.RecordBatch], rows: int | None) -> Iterator[pa.Table]:
+    """The batches as tables of so many rows, the last of fewer. One table if `rows` is None."""
+    held: list[pa.RecordBatch] = []
+    for batch in batches if rows else _within_limit(batches):
+        held.append(batch)
+        while rows and sum(map(len, held)) >= rows:
+            table = pa.Table.from_batches(held)
+            held = table.slice(rows).to_batches()
+            yield table.slice(0, rows)
+    if any(map(len, held)):
+        yield pa.Table.from_batches(held)
+    elif rows is None:
+        raise NoRows
 
 
 def _within_limit(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -65,12 +99,15 @@ def _within_limit(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]
 def typed_contents(table: pa.Table) -> Contents:
     """Records become columns such as `position.x`, and encoded columns plain ones."""
     table.validate(full=True)
-    index = _frame_index(table.schema)
+    marked = _frame_index(table.schema)
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     limits.check_size(sum(map(_decoded_bytes, table.columns)))
     cells, warnings = named_cells(table.column_names, [_decoded(column) for column in table.columns])
-    return Contents(cells, warnings, index_columns=index)
+    row_names = tuple(name for name in marked if name in cells.column_names)
+    return Contents(
+        cells, warnings, index_columns=index_columns(table.column_names, cells), row_names=row_names
+    )
 
 
 def _frame_index(schema: pa.Schema) -> tuple[str, ...]:
@@ -92,6 +129,11 @@ def _decoded_bytes(column: pa.ChunkedArray) -> int:
 
 
 def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if isinstance(column.type, pa.UuidType):
+        cells = column.cast(column.type.storage_type).to_pylist()
+        return pa.chunked_array([text_array([cell and str(uuid.UUID(bytes=cell)) for cell in cells])])
+    if isinstance(column.type, pa.JsonType | pa.FixedShapeTensorType):
+        column = column.cast(column.type.storage_type)
     if pa.types.is_run_end_encoded(column.type):
         column = pc.run_end_decode(column)
     if pa.types.is_dictionary(column.type):

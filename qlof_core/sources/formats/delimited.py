@@ -12,13 +12,13 @@ from qlof_core.base.machine import readable_bytes
 from qlof_core.base.wording import quoted
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
-from qlof_core.sources.formats.contents import Contents, no_rows
+from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.formats.dialect import NO_SEPARATOR, Dialect, find_dialect, read_opening
 from qlof_core.sources.formats.encoding import Text
 from qlof_core.sources.formats.grid import grid_contents, is_blank
 from qlof_core.sources.formats.uneven import SkippedLines, read_uneven
 from qlof_core.sources.names import folded
-from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.refusal import NoRows, Refusal
 from qlof_core.sources.spellings import PLAIN_NUMBER, SURE_POINT
 
 # From this size on, columns of plain fractions are held as numbers and not also as text.
@@ -36,7 +36,7 @@ def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Co
     opening = read_opening(text.path, options.header)
     dialect = find_dialect(opening, options, expected)
     if not dialect.body:
-        raise no_rows()
+        raise NoRows
     first_line = dialect.body[0].line
     offset = opening.offset_of(first_line)
 

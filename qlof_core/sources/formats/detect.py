@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from qlof_core.base.advice import advice
@@ -12,34 +11,43 @@ from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.formats.encoding import as_utf8
 from qlof_core.sources.refusal import Refusal
 
-_TABLE_NAME = re.compile(
-    r"(?!\.|~\$).*\.(?:(?:csv|tsv|tab|jsonl|ndjson|parquet|pq|arrow|arrows|feather|ipc|xlsx|xlsm|xls|ods)"
-    r"(?:\.(?:gz|bz2|xz|zst|lz4|zip))?)",
-    re.IGNORECASE | re.DOTALL,
-)
 _HEAD_BYTES = 4096
+# An ARFF file may start with pages of comments.
+_TEXT_HEAD_BYTES = 1 << 16
 _DEEPEST_PACKING = 3
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_OTHER_FILES = {
-    rb"%PDF-": "a PDF document",
-    rb"SQLite format 3\0": "an SQLite database",
-    rb"\x93NUMPY": "a NumPy array",
-    rb"\x89HDF": "an HDF5 file",
-    rb"\x80[\x02-\x05]": "a Python pickle",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
-    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "an archive of a kind that qlof does not open",
-    rb"version https://git-lfs": "a Git LFS pointer",
+_SAVE_AS = "Give the table as CSV, TSV, Parquet, Arrow, JSON Lines or xlsx."
+# By their first bytes: what they are, and what to do.
+_OTHER_FILES: dict[bytes, str] = {
+    rb"SQLite format 3\0": "an SQLite database. Give it as sqlite:///PATH, "
+    + advice("with {table} or {query}."),
+    rb".{8}DUCK.{4}\0{4}": "a DuckDB database. Give it as duckdb:///PATH, "
+    + advice("with {table} or {query}."),
+    rb"MATLAB 7\.3 MAT-file": "a MATLAB file of version 7.3, which is HDF5. Save it again with save -v7.",
+    rb"\x80[\x02-\x05]": f"a Python pickle, which qlof never loads, since that can run code. {_SAVE_AS}",
+} | {
+    start: f"{kind}, which qlof does not read. {_SAVE_AS}"
+    for start, kind in {
+        rb"%PDF-": "a PDF document",
+        rb"\x89HDF": "an HDF5 file",
+        rb"CDF[\x01\x02\x05]": "a NetCDF file",
+        rb"ORC[^\t\r\n -~]": "an ORC file",
+        rb"Obj\x01": "an Avro file",
+        rb"FEA1\0": "a Feather file of version 1",
+        rb"RD[ABX][23]\n|X\n\0\0\0[\x02\x03]": "an R data file",
+        rb"<stata_dta>": "a Stata file",
+        rb"\$FL[23]@": "an SPSS file",
+        rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
+        rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
+        rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "a tar, 7z or RAR archive",
+        rb"version https://git-lfs": "a Git LFS pointer",
+    }.items()
 }
+_ARFF = re.compile(r"(?:\s|%[^\r\n]*[\r\n])*@(?:relation|attribute)\s", re.IGNORECASE)
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|table)\b", re.IGNORECASE)
 _JSON = re.compile(
     r'(?:\s|(?://|#|```)[^\r\n]*[\r\n])*(?:\{\s*["}]|\[\s*(?:[\[{\]]|-?[0-9.]+,)|\[[^\]\r\n]*,[^\r\n]*\]\s*[\r\n]\[)'
 )
-_SAVE_AS = "Give the table as CSV, TSV, Parquet, Arrow, JSON Lines or xlsx."
-
-
-def is_table_name(name: str) -> bool:
-    """Whether a batch takes a file of this name from a folder."""
-    return _TABLE_NAME.fullmatch(name) is not None
 
 
 def read_contents(path: Path, options: TableOptions, expected: list[str]) -> Contents:
@@ -51,13 +59,12 @@ def read_contents(path: Path, options: TableOptions, expected: list[str]) -> Con
             if not packing.unpack(path, _head(path), unpacked, packed_size):
                 break
             path = unpacked
-        contents = _read_binary(path, options, expected) or _read_text(path, Path(folder), options, expected)
-    return replace(contents, decimal=options.decimal)
+        return _read_binary(path, options, expected) or _read_text(path, Path(folder), options, expected)
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path, size: int = _HEAD_BYTES) -> bytes:
     with path.open("rb") as file:
-        return file.read(_HEAD_BYTES)
+        return file.read(size)
 
 
 def _read_binary(path: Path, options: TableOptions, expected: list[str]) -> Contents | None:
@@ -71,13 +78,21 @@ def _read_binary(path: Path, options: TableOptions, expected: list[str]) -> Cont
         from qlof_core.sources.formats.columnar import read_arrow
 
         return read_arrow(path, stream=not head.startswith(b"ARROW1"))
+    if head.startswith(b"\x93NUMPY") or (head.startswith(packing.ZIP) and packing.holds_arrays(path)):
+        from qlof_core.sources.formats.arrays import read_numpy
+
+        return read_numpy(path, options.table)
+    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        from qlof_core.sources.formats.arrays import read_matlab
+
+        return read_matlab(path, options.table)
     if head.startswith((packing.ZIP, _OLD_WORKBOOK)):
         from qlof_core.sources.formats.workbook import read_workbook
 
         return read_workbook(path, options, expected)
     for start, kind in _OTHER_FILES.items():
         if re.match(start, head, re.DOTALL):
-            raise Refusal(f"is {kind}, not a table. {_SAVE_AS}")
+            raise Refusal("is " + kind)
     return None
 
 
@@ -87,11 +102,15 @@ def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[s
         raise Refusal(
             f"holds binary data, not a table. {_SAVE_AS} " + advice("If it is text, pass {encoding}.")
         )
-    head = _head(text.path).decode("utf-8-sig", errors="ignore")
+    head = _head(text.path, _TEXT_HEAD_BYTES).decode("utf-8-sig", errors="ignore")
     if _MARKUP.match(head):
         raise Refusal(f"is an HTML or XML page, not a table. {_SAVE_AS}")
+    if _ARFF.match(head):
+        from qlof_core.sources.formats.arff import read_arff
+
+        contents = read_arff(text.path)
     # Delimited text may start with a bracket too, and then --separator says so.
-    if (start := _JSON.match(head)) and (options.separator is None or "{" in start[0]):
+    elif (start := _JSON.match(head[:_HEAD_BYTES])) and (options.separator is None or "{" in start[0]):
         from qlof_core.sources.formats.json_lines import read_json
 
         contents = read_json(text.path, options, expected)

@@ -14,7 +14,7 @@ from qlof_core.settings.files import SEPARATORS
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
 from qlof_core.sources.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
-from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.refusal import NoRows, Refusal
 from qlof_core.sources.spellings import SPACES
 
 # What separates the fields of a file that has one column: a character that text does not hold.
@@ -92,7 +92,7 @@ def read_opening(path: Path, header_line: int | None) -> Opening:
                     + advice("Pass {header} with its line.")
                 )
     if not any(line.strip(SPACES) for line in lines):
-        raise Refusal("is empty. Check that the export finished.")
+        raise NoRows("is empty. Check that the export finished.")
     return Opening(lines, mark_bytes)
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from qlof_core.base.arrays import Floats, Mask
 from qlof_core.base.buffers import Column, is_text, mask_of, number_array, text_array
 from qlof_core.base.wording import counted, quoted
-from qlof_core.sources.formats.contents import Contents, named_cells, numbers_by_name
+from qlof_core.sources.formats.contents import Contents, index_columns, named_cells, numbers_by_name
 from qlof_core.sources.formats.layout import Row
 from qlof_core.sources.spellings import SPACES, unit_of
 
@@ -57,7 +57,7 @@ def grid_contents(
         warnings + renamed,
         separator,
         stored_numbers=numbers_by_name(cells, stored),
-        index_columns=(cells.column_names[0],) if header and names[0] in ("", "Unnamed: 0") else (),
+        index_columns=index_columns(names, cells) if header else (),
     )
 
 

@@ -15,8 +15,8 @@ from qlof_core.base.wording import quoted
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
 from qlof_core.sources.formats.columnar import typed_contents
-from qlof_core.sources.formats.contents import Contents, named_cells, numbers_by_name
-from qlof_core.sources.formats.loose import loose_column, loose_grid
+from qlof_core.sources.formats.contents import Contents
+from qlof_core.sources.formats.loose import loose_contents, loose_grid
 from qlof_core.sources.refusal import Refusal
 
 _SAMPLE_BYTES = 1 << 18
@@ -163,9 +163,8 @@ def _from_objects(records: Iterable[Any]) -> Contents:
     lists = {
         keys: cells for keys, cells in lists.items() if keys not in parents or cells.count(None) < len(cells)
     }
-    built = [loose_column(cells + [None] * (count - len(cells))) for cells in lists.values()]
-    table, warnings = named_cells([".".join(keys) for keys in lists], [column for column, _ in built])
-    return Contents(table, warnings, stored_numbers=numbers_by_name(table, [each for _, each in built]))
+    columns = [cells + [None] * (count - len(cells)) for cells in lists.values()]
+    return loose_contents([".".join(keys) for keys in lists], columns)
 
 
 def _leaves(record: dict[str, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:

@@ -12,9 +12,10 @@ import pyarrow as pa
 from qlof_core.base.arrays import Floats
 from qlof_core.base.buffers import number_array, text_array
 from qlof_core.sources import limits
-from qlof_core.sources.formats.contents import Contents, no_rows
+from qlof_core.sources.formats.contents import Contents, named_cells, numbers_by_name
 from qlof_core.sources.formats.grid import grid_contents
 from qlof_core.sources.formats.layout import SAMPLE_ROWS, Row, find_layout
+from qlof_core.sources.refusal import NoRows
 
 _EXACT_WHOLE = 2**53
 _BATCH_ROWS = 10_000
@@ -38,6 +39,13 @@ def loose_column(cells: Sequence[Any]) -> tuple[pa.Array, Floats | None]:
     return number_array(numbers, known), None
 
 
+def loose_contents(names: Sequence[str], cells: Sequence[Sequence[Any]]) -> Contents:
+    """Named columns of Python values."""
+    built = [loose_column(column) for column in cells]
+    table, warnings = named_cells(names, [column for column, _ in built])
+    return Contents(table, warnings, stored_numbers=numbers_by_name(table, [each for _, each in built]))
+
+
 def _number(cell: Any) -> float:
     if type(cell) is int:
         # By way of text, a whole number beyond any float is infinite and no error.
@@ -51,7 +59,9 @@ def spelled(cell: Any) -> str | None:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e21 else repr(cell)
     if isinstance(cell, bool | list | dict):
-        return json.dumps(cell, ensure_ascii=False)
+        return json.dumps(cell, ensure_ascii=False, default=str)
+    if isinstance(cell, bytes):
+        return "0x" + cell.hex()
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -73,7 +83,7 @@ def loose_grid(rows: Iterator[Sequence[Any]], header_line: int | None, expected:
             break
     sample = sample_rows(opening)
     if not any(row.filled for row in sample):
-        raise no_rows()
+        raise NoRows
     limits.check_columns(len(opening[0]))
     layout = find_layout(sample, header_line, expected)
     if layout.doubt:

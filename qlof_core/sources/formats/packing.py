@@ -43,7 +43,7 @@ _STREAMS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
 
 
 def unpack(path: Path, head: bytes, target: Path, packed_size: int) -> bool:
-    """Write what a compressed file holds to `target`. False for any other file, and for a workbook."""
+    """Write what a compressed file holds to `target`. False for other files, a workbook, or .npz."""
     if head.startswith(ZIP):
         return _unzip(path, target, packed_size)
     for start, (kind, open_stream) in _STREAMS.items():
@@ -61,13 +61,19 @@ def _unzip(path: Path, target: Path, packed_size: int) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             limits.check_unpacked(sum(member.file_size for member in archive.infolist()), packed_size)
-            if _WORKBOOK_PARTS.intersection(archive.namelist()):
+            if _WORKBOOK_PARTS.intersection(archive.namelist()) or holds_arrays(path):
                 return False
             with archive.open(_only_member(archive)) as stream:
                 _copy(stream, target, packed_size)
     except UNPACKING_ERRORS as error:
         raise damaged("a workbook or zip archive", error) from error
     return True
+
+
+def holds_arrays(path: Path) -> bool:
+    """Whether a whole zip archive is NumPy's .npz."""
+    with zipfile.ZipFile(path) as archive:
+        return {PurePosixPath(name).suffix for name in archive.namelist()} == {".npy"}
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:

@@ -11,13 +11,13 @@ from qlof_core.base.advice import advice
 from qlof_core.base.wording import all_quoted, counted, quoted
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
-from qlof_core.sources.formats.contents import Contents, no_rows
+from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.formats.layout import SAMPLE_ROWS
 from qlof_core.sources.formats.loose import loose_grid, sample_rows
 from qlof_core.sources.formats.packing import UNPACKING_ERRORS
 from qlof_core.sources.formats.sheet_xml import SheetFacts, survey_sheet
 from qlof_core.sources.names import folded
-from qlof_core.sources.refusal import Refusal, damaged
+from qlof_core.sources.refusal import NoRows, Refusal, damaged
 
 # A sheet with under a tenth of the rows of numbers that another starts with is a cover or a summary.
 _SUMMARY_SHARE = 0.1
@@ -41,7 +41,7 @@ def read_workbook(path: Path, options: TableOptions, expected: list[str]) -> Con
     except (calamine.CalamineError, ElementTree.ParseError, *UNPACKING_ERRORS) as error:
         raise damaged("a workbook", error) from error
     if sheet.cells.start is None:
-        raise no_rows()
+        raise NoRows
     if sheet.facts.uncalculated:
         warnings.append(
             f"The sheet has {counted(sheet.facts.uncalculated, 'formula')} with no saved result, taken as "
@@ -68,7 +68,7 @@ def _first_table(book: calamine.CalamineWorkbook, path: Path) -> tuple[_Sheet, l
     sheets = [about for about in book.sheets_metadata if about.typ == calamine.SheetTypeEnum.WorkSheet]
     shown = [about for about in sheets if about.visible == calamine.SheetVisibleEnum.Visible] or sheets
     if not shown:
-        raise no_rows()
+        raise NoRows
     first = _load(book, path, shown[0].name)
     if len(shown) == 1:
         return first, []

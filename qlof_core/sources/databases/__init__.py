@@ -1,0 +1,3 @@
+"""Tables in SQLite, DuckDB and PostgreSQL."""
+
+__all__: list[str] = []
