@@ -22,6 +22,8 @@ THRESHOLD = 5.0
 # A row's 20 neighbors among 256 rows are the nearest 8% of the table, so a smaller group cannot hide.
 _SURVEY_ROWS = 256
 _USUAL_K = 20
+# With fewer neighbors, chance gaps between rows look like anomalies.
+_LEAST_K = 5
 # The highest 5% of a reading are clipped while its spread is fitted, so that anomalies do not widen it.
 _CLIP_QUANTILE = 0.95
 # The mean excess over the median, clipped in that way, of a normal law with standard deviation 1.
@@ -94,8 +96,8 @@ class Blend:
 
 
 def choose_k(rows: int) -> int:
-    """The k for a table of so many rows: at most a quarter of them, so that neighbors are still near."""
-    return max(1, min(_USUAL_K, max(rows // 4, 2), rows - 1))
+    """The k for a table of so many rows. A small table's k reaches as far as a survey's would."""
+    return max(1, min(max(_survey_k(rows), _LEAST_K), rows // 2))
 
 
 def choose_sample(rows: int, columns: int) -> int | None:
@@ -107,15 +109,14 @@ def draw_survey(reference: Points, k: int, seed: int) -> Survey | None:
     """The reference's survey, or None if its own scan at k already looks as widely as a survey would."""
     total = int(reference.weights.sum())
     size = min(total, _SURVEY_ROWS)
-    survey_k = max(1, round(_USUAL_K * size / _SURVEY_ROWS))
-    if size == total and k >= survey_k:
+    if size == total and k >= _survey_k(total):
         return None
     # One row from each of `size` equal runs of the sorted rows. That ignores the input's order, and
     # represents each region more evenly than independent draws do.
     edges = np.arange(size + 1) * total // size
     places = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
     rows, weights = np.unique(reference.weights.cumsum().searchsorted(places, "right"), return_counts=True)
-    return Survey(Points(reference.values[rows], weights), rows, survey_k)
+    return Survey(Points(reference.values[rows], weights), rows, _survey_k(total))
 
 
 def calibrate(parts: Parts, weights: Ints) -> Calibration:
@@ -147,6 +148,10 @@ def blend(parts: Parts, calibration: Calibration) -> Blend:
         is_far=is_far,
         by_survey=is_far & (far > near),
     )
+
+
+def _survey_k(rows: int) -> int:
+    return round(_USUAL_K * min(rows / _SURVEY_ROWS, 1))
 
 
 def _levels(calibration: Calibration, lof: Floats, lrd: Floats, wide: Floats) -> tuple[Floats, ...]:
