@@ -33,7 +33,10 @@ _LEAST_SPREAD = 0.05
 # With one or two columns the near reading has a long tail on clean data. Beyond this it counts half.
 _NEAR_KNEE = 2.5
 
-_LONG_TABLE = 100_000
+# Beyond either size, a search of the whole table takes far longer than streaming it past a sample.
+_MOST_ROWS = 100_000
+_MOST_PAIRED_CELLS = 10**12
+# Larger samples found no more anomalies, and each row's search costs more.
 _SAMPLE_ROWS = 2_048
 
 
@@ -96,27 +99,27 @@ class Blend:
 
 
 def choose_k(rows: int) -> int:
-    """The k for a table of so many rows. A small table's k reaches as far as a survey's would."""
-    return max(1, min(max(_survey_k(rows), _LEAST_K), rows // 2))
+    """The k for a table of so many rows: a twentieth of a small one, so that neighbors are still near."""
+    return max(1, min(max(rows // 20, _LEAST_K), _USUAL_K, rows // 2))
 
 
 def choose_sample(rows: int, columns: int) -> int | None:
     """How many rows of a long table to run the stages on; None for a table that is scanned whole."""
-    return _SAMPLE_ROWS if rows > _LONG_TABLE else None
+    is_long = rows > _MOST_ROWS or rows * rows * columns > _MOST_PAIRED_CELLS
+    return _SAMPLE_ROWS if is_long and rows > _SAMPLE_ROWS else None
 
 
 def draw_survey(reference: Points, k: int, seed: int) -> Survey | None:
-    """The reference's survey, or None if its own scan at k already looks as widely as a survey would."""
+    """The reference's survey, or None if its own scan at k reaches about as far, and serves as one."""
     total = int(reference.weights.sum())
-    size = min(total, _SURVEY_ROWS)
-    if size == total and k >= _survey_k(total):
+    if total <= _SURVEY_ROWS or k / total >= _USUAL_K / _SURVEY_ROWS:
         return None
-    # One row from each of `size` equal runs of the sorted rows. That ignores the input's order, and
+    # One row from each of 256 equal runs of the sorted rows. That ignores the input's order, and
     # represents each region more evenly than independent draws do.
-    edges = np.arange(size + 1) * total // size
+    edges = np.arange(_SURVEY_ROWS + 1) * total // _SURVEY_ROWS
     places = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
     rows, weights = np.unique(reference.weights.cumsum().searchsorted(places, "right"), return_counts=True)
-    return Survey(Points(reference.values[rows], weights), rows, _survey_k(total))
+    return Survey(Points(reference.values[rows], weights), rows, _USUAL_K)
 
 
 def calibrate(parts: Parts, weights: Ints) -> Calibration:
@@ -148,10 +151,6 @@ def blend(parts: Parts, calibration: Calibration) -> Blend:
         is_far=is_far,
         by_survey=is_far & (far > near),
     )
-
-
-def _survey_k(rows: int) -> int:
-    return round(_USUAL_K * min(rows / _SURVEY_ROWS, 1))
 
 
 def _levels(calibration: Calibration, lof: Floats, lrd: Floats, wide: Floats) -> tuple[Floats, ...]:
