@@ -13,7 +13,7 @@ from qlof_core.base.buffers import number_array
 from qlof_core.base.wording import all_quoted
 from qlof_core.features import doubts
 from qlof_core.features.categories import Categories, read_categories
-from qlof_core.features.columns import examine_column, may_hold_categories, times_if_any
+from qlof_core.features.columns import categories_if_any, examine_column, times_if_any
 from qlof_core.features.dates import DAY, Times, weekday_of
 from qlof_core.features.gaps import complementary_columns, without_gap_marks
 from qlof_core.features.groups import read_groups
@@ -91,8 +91,9 @@ def choose_for_table(
     paired = complementary_columns(survey.numbers)
     missing = _rule_for_gaps(survey, paired, groups)
     for column, parsed in list(survey.numbers.items()):
-        is_needed = column in roles.required or column in paired
-        if not is_needed and doubts.is_sparse(parsed.values, groups) and "missing" not in given:
+        # A rule that the user gave for filling gaps is meant for the emptiest columns too.
+        is_filled = settings.missing != "skip" if "missing" in given else column in paired
+        if not is_filled and column not in roles.required and doubts.is_sparse(parsed.values, groups):
             survey.excluded["mostly empty"].append(column)
             del survey.numbers[column]
     if not (survey.numbers or survey.lists or survey.categories or survey.dates or roles.required):
@@ -124,7 +125,9 @@ def _survey(parser: Parser, roles: Roles, given: Collection[str]) -> _Survey:
         if parsed and is_named:
             survey.numbers[name] = parsed
         elif times := times_if_any(parser, name, parsed, why):
-            if not (parsed and roles.finds_dates):
+            if roles.finds_dates:
+                survey.dates += [name] * (not times.doubt)
+            else:
                 _place_times(
                     survey, name, times, is_named, may_count="dates" not in given, is_number=bool(parsed)
                 )
@@ -132,8 +135,10 @@ def _survey(parser: Parser, roles: Roles, given: Collection[str]) -> _Survey:
             _place_numbers(survey, parser, name, parsed, may_be_category="categories" not in given)
         elif why == doubts.NUMBER_LISTS:
             survey.lists += [name] * (is_named or _is_embedding(parser, name))
-        elif may_hold_categories(why, 0) and "categories" not in given:
-            _place_text(survey, name, read_categories(cells[name], name), why, is_named)
+        elif ("categories" not in given or roles.finds_categories) and (
+            found := categories_if_any(parser, name, why)
+        ):
+            _place_text(survey, name, found, is_named)
     return survey
 
 
@@ -160,11 +165,11 @@ def _place_numbers(survey: _Survey, parser: Parser, name: str, parsed: Parsed, m
         survey.numbers[name] = parsed
 
 
-def _place_text(survey: _Survey, name: str, found: Categories, why: str | None, is_named: bool) -> None:
+def _place_text(survey: _Survey, name: str, found: Categories, is_named: bool) -> None:
     last_word, values = "".join(words_of(name)[-1:]), len(found.counts())
     if is_named:
         survey.categories.append(name)
-    elif found.repeat() and may_hold_categories(why, values) and not (names_a_label(name) and values == 2):
+    elif found.repeat() and not (names_a_label(name) and values == 2):
         is_prose = last_word in _PROSE_WORDS or (last_word in _NAME_WORDS and values > _FEW_NAMES)
         (survey.categories if _has_company(found) and not is_prose else survey.weak_categories).append(name)
 
@@ -243,9 +248,15 @@ def _on_features(survey: _Survey, roles: Roles) -> list[Decision]:
             fix = advice(f"{{{setting}}} or {{exclude}} changes that.")
             decisions.append(Decision(setting, tuple(names), f"Counts {all_quoted(names, 8)} {role}. " + fix))
     if survey.lists and not roles.why_no_others:
+        # Once `columns` is set, "auto" finds categories and dates only among them.
+        others = survey.categories * roles.finds_categories + survey.dates * roles.finds_dates
         cause = f"Counts the lists of numbers in {all_quoted(survey.lists)}. "
         decisions.append(
-            Decision("columns", (*survey.numbers, *survey.lists), cause + advice("{columns} changes that."))
+            Decision(
+                "columns",
+                (*survey.numbers, *survey.lists, *others),
+                cause + advice("{columns} changes that."),
+            )
         )
     return decisions
 

@@ -10,7 +10,7 @@ from qlof_core.base.arrays import Ints
 from qlof_core.base.buffers import is_text, text_array
 from qlof_core.base.wording import all_quoted, listed, quoted
 from qlof_core.features import doubts
-from qlof_core.features.categories import read_categories
+from qlof_core.features.categories import Categories, read_categories
 from qlof_core.features.dates import Times, read_times
 from qlof_core.features.lists import holds_number_lists
 from qlof_core.features.numbers import is_missing, is_number_type, is_surely_text, probe
@@ -21,11 +21,11 @@ from qlof_core.features.table import TIME_KINDS, Form
 from qlof_core.settings.files import Mark
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.spellings import is_number
 
 # Text is taken for dates, unasked, if this share of its filled cells can be read as such.
 _READABLE_DATES = 0.8
-_MAY_BE_CATEGORIES = (TEXT, TRUTH, doubts.CODES, doubts.NOMINAL, doubts.MIXED)
-# A column of numbers and words, such as 1, 2 and "3 or more", holds categories if it has no more values.
+# Numbers beside words, such as 1, 2 and "3 or more", are categories if there are this few values in all.
 _MOST_MIXED_LEVELS = 12
 
 
@@ -133,9 +133,15 @@ def times_if_any(parser: Parser, name: str, parsed: Parsed | None, why: str | No
     return times if np.isfinite(times.seconds).sum() >= max(_READABLE_DATES * filled, 1) else None
 
 
-def may_hold_categories(why: str | None, levels: int) -> bool:
-    """Whether a column that a plain scan leaves out for this reason, with so many values, could."""
-    return why in _MAY_BE_CATEGORIES and (why != doubts.MIXED or levels <= _MOST_MIXED_LEVELS)
+def categories_if_any(parser: Parser, name: str, why: str | None) -> Categories | None:
+    """The values of a column that a plain scan leaves out for a reason that fits categories."""
+    if why not in (TEXT, TRUTH, doubts.CODES, doubts.NOMINAL, doubts.MIXED):
+        return None
+    found = read_categories(parser.contents.cells[name], name)
+    if why == doubts.MIXED and len(found.levels) > _MOST_MIXED_LEVELS:
+        some = found.levels[:: len(found.levels) // 200 + 1]
+        return found if 2 * sum(map(is_number, some)) < len(some) else None
+    return found
 
 
 def proven_marks(parser: Parser, choice: Choice, roles: Roles) -> set[Mark]:
@@ -155,11 +161,9 @@ def _unnamed(parser: Parser, name: str, roles: Roles) -> tuple[Parsed | None, st
     parsed, why = examine_column(parser, name)
     if roles.finds_dates and (times := times_if_any(parser, name, parsed, why)):
         return (None, doubts.OPEN_DATES) if times.doubt else (parser.times(times), None)
-    if roles.finds_categories and may_hold_categories(why, 0):
-        found = read_categories(parser.contents.cells[name], name)
-        if found.repeat() and may_hold_categories(why, len(found.levels)):
-            parsed = parser.categories(found)
-            return parsed, doubts.CONSTANT if np.nanmin(parsed.values) == np.nanmax(parsed.values) else None
+    if roles.finds_categories and (found := categories_if_any(parser, name, why)) and found.repeat():
+        parsed = parser.categories(found)
+        return parsed, doubts.CONSTANT if np.nanmin(parsed.values) == np.nanmax(parsed.values) else None
     return parsed, why
 
 

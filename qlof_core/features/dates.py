@@ -1,6 +1,7 @@
 """Read a column's cells as dates and times, however they are written."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ _CLOCK = (
     r"(?:z|utc|gmt|[a-z]{2,3}t)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
 )
 _WRITTEN = f"^{_WEEKDAY}(?:{_DATE})?(?:{_CLOCK})?$"
+_PLAIN_ISO = r"^\d{4}-\d\d-\d\d[T 0-9:.]*Z?$"
 _SLICE_ROWS = 1 << 17
 
 
@@ -74,6 +76,10 @@ def read_times(
         return Times(seconds_of_numbers(floats_of(column)))
     if not is_text(column):
         return Times(np.full(len(column), np.nan))
+    # Arrow reads ISO dates without an offset many times faster, if every cell is one.
+    if matches(column.slice(0, 1), _PLAIN_ISO).any():
+        with suppress(pa.ArrowInvalid):
+            return read_times(pc.utf8_rtrim(column, "Z").cast(pa.timestamp("us")), name)
     if 2 * matches(column, r"^\s*\d{5,}([.,]\d+)?\s*$").sum() > len(column) - column.null_count:
         return Times(seconds_of_numbers(read_numbers(column, None, None).values))
     return _read_written(column, name, order, utc)

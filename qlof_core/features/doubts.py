@@ -46,7 +46,9 @@ _FEW_WORDS = 3
 _PADDED = re.compile(r"0[0-9]+")
 _LETTERED_CODE = r"^\s*(?:[A-Za-z]{1,4}[-/ ]?[0-9]+|[0-9]+[-/]?[A-Za-z]{1,2})\s*$"
 # Such as <0.5, ~12, 5k or 3 lb.
-_NEAR_NUMBER = re.compile(r"(?:[<>≤≥~≈]=? ?)?[-+$€£]?[.,]?\d[\d.,]* ?(?!st|nd|rd|th)[A-Za-zµ°%/+*]{0,4}")
+_NEAR_NUMBER = re.compile(
+    r"(?:[<>≤≥~≈]=? ?)?[-+$€£]?[.,]?\d[\d.,]* ?(?!st|nd|rd|th)(?:[a-zµ%/+*]{0,4}|[KM]|°[CF])"
+)
 _STREET = re.compile(
     r"(?i).*(?:street|road|avenue|way|lane|drive|boulevard|place|square|court|stra(?:ss|ß)e|str\.|gasse|weg"
     r"|platz|allee|gade|vej|gatan|vägen|straat|laan)|(?:ave|rd|blvd)\.?"
@@ -77,7 +79,7 @@ def is_sparse(values: Floats, group_of_row: Ints | None = None) -> bool:
     """Whether over half of the cells are missing, in every group if there are groups."""
     is_gap = np.isnan(values)
     if group_of_row is None or not is_gap.any():
-        return bool(2 * is_gap.sum() > len(values))
+        return bool(2 * np.count_nonzero(is_gap) > len(values))
     return bool((2 * np.bincount(group_of_row, is_gap) > np.bincount(group_of_row)).all())
 
 

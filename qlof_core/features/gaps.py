@@ -144,17 +144,20 @@ def follow_rule(
     return wanted, f"Put {filling} in the gaps of {affected} (rows count from 0): {found}."
 
 
-def stacked(features: dict[str, Parsed], rows: Mask) -> Floats:
+def stacked(features: dict[str, Parsed], rows: Mask, has_gaps: bool) -> Floats:
     """The values of these rows side by side, built in blocks that stay in the processor's cache."""
     columns = [parsed.values.reshape(len(rows), -1) for parsed in features.values()]
     matrix = np.empty((int(rows.sum()), sum(column.shape[1] for column in columns)))
     step, done = max(_BLOCK_CELLS // matrix.shape[1], 1024), 0
     for start in range(0, len(rows), step):
-        block = np.concatenate([column[start : start + step] for column in columns], axis=1)
-        if len(matrix) < len(rows):
-            block = block[rows[start : start + step]]
-        block[np.isinf(block)] = np.nan
-        matrix[done : done + len(block)] = block
+        parts, chosen = [column[start : start + step] for column in columns], rows[start : start + step]
+        block = matrix[done : done + np.count_nonzero(chosen)]
+        if len(block) == len(chosen):
+            np.concatenate(parts, axis=1, out=block)
+        else:
+            block[:] = np.concatenate(parts, axis=1)[chosen]
+        if has_gaps:
+            block[np.isinf(block)] = np.nan
         done += len(block)
     return matrix
 

@@ -13,7 +13,7 @@ from qlof_core.sources.refusal import Refusal
 from qlof_core.sources.spellings import SPACES
 
 # As JSON, NumPy and PostgreSQL write a list into a cell of text.
-_WRITTEN_LIST = r"^\s*[\[{]\s*[-+]?\.?[0-9][-+0-9.,eE\s]*[\]}]\s*$"
+_WRITTEN_LIST = r"^\s*[\[{]\s*[-+]?\.?[0-9][-+0-9.eE]*[,\s]+[-+.]*[0-9][-+0-9.,eE\s]*[\]}]\s*$"
 
 
 def holds_number_lists(column: pa.ChunkedArray) -> bool:

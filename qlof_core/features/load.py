@@ -14,6 +14,7 @@ from qlof_core.base.buffers import is_text
 from qlof_core.base.wording import all_quoted, counted, quoted
 from qlof_core.features import gaps
 from qlof_core.features.columns import Choice, choose_columns, proven_marks
+from qlof_core.features.copies import RoundingMerger
 from qlof_core.features.doubts import CONSTANT
 from qlof_core.features.groups import read_groups, unused_columns
 from qlof_core.features.labels import read_labels
@@ -114,7 +115,12 @@ class _Loader:
         self.is_chunk = first_row is not None
         if baseline and self.is_chunk:
             contents = replace(contents, decimal=contents.decimal or baseline.decimal)
-        self.parser = Parser(gaps.without_gap_marks(contents, options.gap_marks), options, first_row)
+        self.parser = Parser(
+            gaps.without_gap_marks(contents, options.gap_marks),
+            options,
+            None if baseline else RoundingMerger(),
+            first_row,
+        )
         self.names = gaps.RowNames(cells, roles.id, first_row or 0)
         self.missing, self.roles, self.baseline = options.missing, roles, baseline
         self.warnings = list(contents.warnings)
@@ -158,7 +164,7 @@ class _Loader:
             name=name,
             cells=cells,
             features=tuple(features),
-            values=gaps.stacked(features, scored),
+            values=gaps.stacked(features, scored, bool(gap_rows)),
             kept=kept,
             id_column=roles.id,
             label_column=roles.label,

@@ -8,10 +8,12 @@ import pyarrow as pa
 from qlof_core.base.arrays import Floats
 from qlof_core.base.buffers import floats_of, is_text
 from qlof_core.features.categories import Categories, read_categories
+from qlof_core.features.copies import RoundingMerger
 from qlof_core.features.dates import Times, read_times
 from qlof_core.features.lists import holds_number_lists, read_lists
 from qlof_core.features.numbers import Numbers, is_among, is_number_type, probe, read_numbers
 from qlof_core.features.table import TIME_KINDS, Form
+from qlof_core.model.rounding import restore_decimals
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import spellings
 from qlof_core.sources.formats.contents import Contents
@@ -40,6 +42,8 @@ class Parser:
 
     contents: Contents
     options: TableOptions
+    # Makes values equal that differ only by rounding. New rows need none: they are not compared together.
+    merger: RoundingMerger | None = None
     # Set for a chunk of a long table, from which nothing may be decided: the number of its first row.
     first_row: int | None = None
 
@@ -52,10 +56,15 @@ class Parser:
             times = read_times(column, name, self.options.date_order or form.date_order)
             if times.doubt:
                 raise Refusal(times.doubt)
-            return Parsed(form, times.seconds) if is_baselines else self.times(times)
+            if not is_baselines:
+                return self.times(times)
+            fits = times.has_days or form.kind == "time"
+            return Parsed(form, times.seconds if fits else np.full(len(column), np.nan))
         if form.kind == "list" or (not is_baselines and holds_number_lists(column)):
             values = read_lists(column, name, form.width if is_baselines else None, self.first_row or 0)
-            return Parsed(Form("list", values.shape[1]), values)
+            return Parsed(
+                Form("list", values.shape[1]), _as_figures(values, getattr(column.type, "value_type", None))
+            )
         return self.numbers(name, form)
 
     def numbers(self, name: str, usual: Form | None = None, words_count: bool = True) -> Parsed | None:
@@ -71,6 +80,9 @@ class Parser:
             numbers = read_numbers(column, stored, self.contents.decimal, usual, self.first_row is not None)
         else:
             return None
+        numbers.values = _as_figures(numbers.values[:, None], column.type)[:, 0]
+        if self.merger and not pa.types.is_integer(column.type):
+            numbers.values = self.merger.merged(numbers.values)
         form = replace(usual, unit=numbers.unit, negative_word=numbers.negative_word)
         return Parsed(form, numbers.values, numbers)
 
@@ -83,6 +95,11 @@ class Parser:
 
     def times(self, times: Times) -> Parsed:
         return Parsed(Form(times.kind, date_order=times.order), times.seconds)
+
+
+def _as_figures(values: Floats, kind: pa.DataType | None) -> Floats:
+    """Single-precision values, of shape (rows, slots), as the decimal figures that they stand for."""
+    return restore_decimals(values, np.full(values.shape[1], kind == pa.float32()))
 
 
 def kind_of(column: pa.ChunkedArray) -> str:

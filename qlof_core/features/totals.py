@@ -124,17 +124,13 @@ def _summaries(columns: list[Floats], labels: dict[int, _Label]) -> list[int]:
     found: list[int] = []
     run = 0
     for tried, (row, next_row) in enumerate(zip(rows, [*rows[1:], count], strict=False)):
-        is_edge = not _EDGE_ROWS <= row < count - _EDGE_ROWS
+        is_edge = _is_at_edge(row, count)
         if not is_edge and tried > _TRIAL_ROWS and 2 * len(found) < _TRIAL_ROWS:
             continue
         if run and found[-1] < row - 1:
             opened.update(dict.fromkeys(range(run), found[-1] + 1))
             run = 0
-        spans = [
-            (is_data, start, row)
-            for start in {opened[0], opened[run]}
-            if is_edge or row - start < 10**5 or run
-        ]
+        spans = [(is_data, start, row) for start in {opened[0], opened[run]}]
         spans += [(is_plain, row + 1, next_row), *[(is_plain, 0, count), (is_data, 0, row)] * is_edge]
         if any(_agrees(columns, row, labels[row], *span) for span in spans):
             found.append(row)
@@ -144,6 +140,10 @@ def _summaries(columns: list[Floats], labels: dict[int, _Label]) -> list[int]:
     called, agreed = Counter(labels.values()), Counter(labels[row] for row in found)
     found = [row for row in found if 3 * agreed[labels[row]] >= 2 * called[labels[row]]]
     return found if len(found) > 1 or any(labels[row].statistic not in _WEAK for row in found) else []
+
+
+def _is_at_edge(row: int, count: int) -> bool:
+    return not _EDGE_ROWS <= row < count - _EDGE_ROWS
 
 
 def _agrees(columns: list[Floats], row: int, label: _Label, is_data: Mask, start: int, end: int) -> bool:
@@ -197,7 +197,8 @@ def _unverified(labels: dict[int, _Label], wanted: Mask, names: RowNames) -> lis
         f"Row {names.first_row + row} is called {quoted(label.text)}, but is not the sum of the others. "
         "If it is a totals row, remove it from the file."
         for row, label in left.items()
-        if label.is_alone and called[label] <= 2
+        # Amid the data, a lone "Total" or "Somme" is rather the name of a firm or a river.
+        if label.is_alone and (called[label] == 2 or (called[label] == 1 and _is_at_edge(row, len(wanted))))
     ][:_FEWEST_ROWS]
 
 
@@ -207,7 +208,7 @@ def _unlabelled(columns: list[Floats], labels: dict[int, _Label], wanted: Mask, 
     matching, filled = Counter[int](), Counter[int]()
     for column in columns:
         rest = wanted & np.isfinite(column)
-        total = column.sum(where=rest)
+        total = column.sum() if rest.all() else column.sum(where=rest)
         for row in edges:
             filled[row] += bool(rest[row])
             if (

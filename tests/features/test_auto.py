@@ -40,6 +40,8 @@ def kinds(table):
         ("region", some("north", "south", "west"), "category"),
         ("paid", some(True, False), "category"),
         ("product name", some("bolt", "beam"), "category"),
+        ("size", some("S", "M", "L", *(f"{at}+" for at in range(12)), "38"), "category"),
+        ("lead", some(*["<0.5"] * 30, *map(str, range(20))), None),
         ("store_id", some(101, 205, 310), "category"),
         ("status code", some(200, 404, 500), "category"),
         ("booked", OFFICE_HOURS, "stamp"),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.definition import lof_by_definition
 from tests.sources.files import FORMATS, as_text, each, warning
 
 A = [50.1, 51.3, 49.2, 50.8, 48.9, 52.0, 49.7, 90.5, 50.4, 51.7, 48.5, 49.9]
@@ -206,3 +207,27 @@ def test_hundreds_of_subtotals(read):
 def test_rows_that_are_only_called_so_are_scored(read, text):
     table = read(text)
     assert len(table.kept) == table.cells.num_rows and table.warnings == ()
+
+
+def test_values_that_differ_by_rounding_are_copies(read):
+    rounded = [0.3, 0.1 + 0.2, 0.3, 0.7 - 0.4]
+    table = read({"x": [*rounded, 1, 2, 3.5], "same": [*rounded, 0.3, 0.3, 0.3]})
+    assert table.left_out == {"same": "constant"}
+    np.testing.assert_allclose(lof_by_definition(table.values, 2), [1, 1, 1, 1, 2, 1.6875, 2])
+
+
+def test_single_precision_gives_the_figures_of_a_csv(read):
+    figures = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    columns = {"x": np.float32(figures), "v": list(np.float32([figures, figures]).T)}
+    assert read(columns, columns=("x", "v")).values.T.tolist() == [figures] * 3
+
+
+def test_a_firm_called_total_gets_no_warning(read):
+    assert read(as_text([["name", "a", "b"], *ROWS, *ROWS, ["Total", 50, 20], *ROWS])).warnings == ()
+
+
+@pytest.mark.parametrize("decimals", [2, 17])
+def test_a_small_pile_of_rounded_copies_in_a_long_table(read, decimals):
+    values = np.random.default_rng(0).normal(size=(2, 300_000)).round(decimals)
+    values[:, 70_001:70_005] = [0.3, 0.1 + 0.2, 0.3, 0.7 - 0.4]
+    assert len(np.unique(read({"x": values[0], "y": values[1]}).values[70_001:70_005], axis=0)) == 1
