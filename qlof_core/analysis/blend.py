@@ -19,8 +19,9 @@ from qlof_core.model.tables import Densities, Factors, Points
 # The default cut: four standard deviations above a typical row, which scores 1.
 THRESHOLD = 5.0
 
-# A row's 20 neighbors among 256 rows are the nearest 8% of the table, so a smaller group cannot hide.
+# A row's 16 neighbors among 256 rows are the nearest 6% of the table, so a smaller group cannot hide.
 _SURVEY_ROWS = 256
+_SURVEY_K = 16
 _USUAL_K = 20
 # With fewer neighbors, chance gaps between rows look like anomalies.
 _LEAST_K = 5
@@ -32,6 +33,8 @@ _NORMAL_EXCESS = 0.378
 _LEAST_SPREAD = 0.05
 # With one or two columns the near reading has a long tail on clean data. Beyond this it counts half.
 _NEAR_KNEE = 2.5
+# It keeps every score at 0.05 or more.
+_LOWEST_LEVEL = -19.0
 
 # Beyond either size, a search of the whole table takes far longer than streaming it past a sample.
 _MOST_ROWS = 100_000
@@ -99,8 +102,8 @@ class Blend:
 
 
 def choose_k(rows: int) -> int:
-    """The k for a table of so many rows: a twentieth of a small one, so that neighbors are still near."""
-    return max(1, min(max(rows // 20, _LEAST_K), _USUAL_K, rows // 2))
+    """The k for a table of so many rows: a tenth of a small one, so that neighbors are still near."""
+    return max(1, min(max(rows // 10, _LEAST_K), _USUAL_K, rows // 2))
 
 
 def choose_sample(rows: int, columns: int) -> int | None:
@@ -112,14 +115,14 @@ def choose_sample(rows: int, columns: int) -> int | None:
 def draw_survey(reference: Points, k: int, seed: int) -> Survey | None:
     """The reference's survey, or None if its own scan at k reaches about as far, and serves as one."""
     total = int(reference.weights.sum())
-    if total <= _SURVEY_ROWS or k / total >= _USUAL_K / _SURVEY_ROWS:
+    if total <= _SURVEY_ROWS or k / total >= _SURVEY_K / _SURVEY_ROWS:
         return None
     # One row from each of 256 equal runs of the sorted rows. That ignores the input's order, and
     # represents each region more evenly than independent draws do.
     edges = np.arange(_SURVEY_ROWS + 1) * total // _SURVEY_ROWS
     places = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
     rows, weights = np.unique(reference.weights.cumsum().searchsorted(places, "right"), return_counts=True)
-    return Survey(Points(reference.values[rows], weights), rows, _USUAL_K)
+    return Survey(Points(reference.values[rows], weights), rows, _SURVEY_K)
 
 
 def calibrate(parts: Parts, weights: Ints) -> Calibration:
@@ -134,13 +137,13 @@ def blend(parts: Parts, calibration: Calibration) -> Blend:
     """Score rows. The bounds hold whenever the parts' bounds do, with the calibration taken as given."""
     factors, own, wide = parts.factors, parts.densities, parts.wide
     values = factors.lof, own.lrd, wide.lrd
-    local, near, far = levels = _levels(calibration, *values)
+    local, near, far = levels = _levels(calibration, parts, *values)
 
     def bound(*sides: Floats | None) -> Floats | None:
         if all(side is None for side in sides):
             return None
         known = (value if side is None else side for value, side in zip(values, sides, strict=True))
-        return _score(*_levels(calibration, *known))
+        return _score(*_levels(calibration, parts, *known))
 
     is_far = np.maximum(near, far) >= local
     return Blend(
@@ -153,15 +156,18 @@ def blend(parts: Parts, calibration: Calibration) -> Blend:
     )
 
 
-def _levels(calibration: Calibration, lof: Floats, lrd: Floats, wide: Floats) -> tuple[Floats, ...]:
+def _levels(calibration: Calibration, parts: Parts, lof: Floats, lrd: Floats, wide: Floats) -> list[Floats]:
     """The local, near and wide readings on one scale, on which a typical row has 0 and the cut is at 4."""
     local, near = calibration.local.deviations(lof), calibration.near.deviations(_reach(lrd))
-    return (
-        # LOF's tail is the longest by far: it takes twice the deviation to gain one level.
-        np.log2(np.maximum(local, np.finfo(float).tiny)),
-        np.minimum(near, (near + _NEAR_KNEE) / 2),
-        calibration.wide.deviations(_reach(wide)),
-    )
+    # LOF's tail is the longest by far: it takes twice the deviation to gain one level.
+    levels = [np.log2(np.maximum(local, 2**_LOWEST_LEVEL))]
+    for level, densities in (
+        (np.minimum(near, (near + _NEAR_KNEE) / 2), parts.densities),
+        (calibration.wide.deviations(_reach(wide)), parts.wide),
+    ):
+        # A pile is as dense as can be. Its stored density tells only how far the next row is.
+        levels.append(np.where(densities.in_pile, _LOWEST_LEVEL, level))
+    return levels
 
 
 def _score(local: Floats, near: Floats, wide: Floats) -> Floats:

@@ -53,6 +53,11 @@ def test_the_most_unusual_reading_gives_the_score(logs, score, is_far, by_survey
     assert (found.is_far[0], found.by_survey[0], found.low, found.high) == (is_far, by_survey, None, None)
 
 
+def test_a_pile_gets_the_lowest_score_however_far_the_next_row_is():
+    piled = Densities(np.array([1e-9]), in_pile=np.array([True]))
+    assert blend(Parts(Factors(np.ones(1)), piled, piled), PLAIN).score == pytest.approx([0.05])
+
+
 def test_the_bounds_are_the_scores_of_the_extreme_readings_and_hold_all_between():
     random = np.random.default_rng(0)
     logs, margins = random.normal(0, 4, (3, 500)), random.random((3, 500))
@@ -89,7 +94,7 @@ def test_infinite_and_equal_densities_give_positive_scores(near):
     assert (scores >= THRESHOLD).tolist() == [each == np.inf for each in near]
 
 
-@pytest.mark.parametrize("rows", [257, 300, 5000])
+@pytest.mark.parametrize("rows", [321, 400, 5000])
 def test_a_survey_takes_no_row_twice_and_follows_the_seed(rows):
     points, _ = collapse(np.random.default_rng(0).normal(size=(rows, 2)), "cap")
     survey = draw_survey(points, 20, seed=0)
@@ -104,12 +109,12 @@ def test_a_survey_gives_a_pile_its_share():
     assert draw_survey(points, 20, seed=0).points.weights.tolist() == [192] + [1] * 64
 
 
-@pytest.mark.parametrize(("rows", "k"), [(256, 5), (1000, 80)])
+@pytest.mark.parametrize(("rows", "k"), [(256, 5), (1600, 100)])
 def test_a_scan_that_reaches_as_far_as_a_survey_needs_none(rows, k):
     assert draw_survey(collapse(np.arange(float(rows)).reshape(-1, 1), "cap")[0], k, seed=0) is None
 
 
 def test_k_fits_every_table_and_only_long_tables_are_sampled():
-    assert [choose_k(rows) for rows in (2, 3, 6, 30, 200, 400, 10**9)] == [1, 1, 3, 5, 10, 20, 20]
+    assert [choose_k(rows) for rows in (2, 3, 6, 30, 100, 400, 10**9)] == [1, 1, 3, 5, 10, 20, 20]
     shapes = [(100_000, 8), (100_001, 8), (50_000, 1000), (2000, 10**6)]
     assert [choose_sample(*shape) for shape in shapes] == [None, 2048, 2048, None]
