@@ -21,7 +21,7 @@ from qlof_core.features.parsing import Parsed, Parser
 from qlof_core.features.roles import Roles, find_roles
 from qlof_core.features.suspects import names_a_code, names_a_label, verdict_on, words_of
 from qlof_core.features.table import Form
-from qlof_core.settings.reading import TableOptions
+from qlof_core.settings import Settings
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.refusal import Refusal, refusals_of
 
@@ -70,7 +70,7 @@ class _Survey:
 
 def choose_for_table(
     contents: Contents,
-    settings: TableOptions,
+    settings: Settings,
     given: Collection[str],
     *,
     name: str,
@@ -82,7 +82,7 @@ def choose_for_table(
     """
     with refusals_of(name):
         roles = find_roles(contents.cells.column_names, settings, is_baseline=True, keep_out=keep_out)
-        if getattr(settings, "metric", None) in _RIGID_METRICS:
+        if settings.metric in _RIGID_METRICS:
             return []
         sample = without_gap_marks(_sample(contents), settings.gap_marks)
         parser = Parser(sample, settings.model_copy(update={"missing": "zero"}))
@@ -261,7 +261,7 @@ def _on_features(survey: _Survey, roles: Roles) -> list[Decision]:
     return decisions
 
 
-def _on_exclusions(survey: _Survey, settings: TableOptions) -> list[Decision]:
+def _on_exclusions(survey: _Survey, settings: Settings) -> list[Decision]:
     found = {why: names for why, names in survey.excluded.items() if names}
     if not found:
         return []

@@ -1,6 +1,7 @@
 """Read a column's cells as categories, and judge whether it holds any."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,10 +32,10 @@ class Categories:
         return counts[1:] if self.levels[:1] == [""] else counts
 
     def repeat(self) -> bool:
-        """Whether most rows share a short value with another row, which names, codes and prose do not."""
+        """Whether half of the rows share a short value with another row, which names, codes and prose do not."""
         counts = self.counts()
         is_short = sum(map(len, self.levels)) <= _LONGEST_CATEGORY * len(counts)
-        return is_short and 2 * np.count_nonzero(counts == 1) < counts.sum()
+        return bool(is_short and len(counts) and 2 * np.count_nonzero(counts == 1) <= counts.sum())
 
 
 def read_categories(column: pa.ChunkedArray, name: str) -> Categories:
@@ -56,7 +57,7 @@ def read_categories(column: pa.ChunkedArray, name: str) -> Categories:
 
 
 def _spelling(cell: str) -> str:
-    cell = cell.strip(SPACES)
+    cell = unicodedata.normalize("NFC", cell.strip(SPACES))
     if cell in ("True", "TRUE", "False", "FALSE"):
         return cell.lower()
     # A data frame writes whole numbers as 3.0, and a gap as nan, once their column has a gap.

@@ -93,7 +93,7 @@ class ClockCode:
 def fit_categories(levels: list[str], codes: Floats, distance: float) -> CategoryCode:
     """`codes` index the sorted `levels`, so values that are equally common stay in alphabetical order."""
     distinct, counts = np.unique(codes[~np.isnan(codes)].astype(np.int64), return_counts=True)
-    commonest_first = [levels[code] for code in distinct[np.argsort(-counts, kind="stable")].tolist()]
+    commonest_first = [levels[code] for code in distinct[np.argsort(-counts, kind="stable")].tolist()] or [""]
     most_axes = max(_FEW_AXES, min(_MOST_AXES, _AXIS_CELLS // len(codes)))
     return CategoryCode(commonest_first, distance, len(distinct) <= most_axes)
 

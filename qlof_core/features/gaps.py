@@ -84,7 +84,9 @@ def complementary_columns(columns: dict[str, Parsed]) -> list[str]:
     masks = (
         (name, ~np.isnan(each.values[:_COMPARED_ROWS])) for name, each in columns.items() if each.numbers
     )
-    filled = dict(islice(((name, mask) for name, mask in masks if not mask.all()), _MOST_COMPARED))
+    filled = dict(
+        islice(((name, mask) for name, mask in masks if mask.any() and not mask.all()), _MOST_COMPARED)
+    )
     for names in (*combinations(filled, 2), tuple(filled)):
         counts = np.sum([filled[name] for name in names], axis=0)
         if len(names) > 1 and np.mean(counts == 1) >= _COMPLEMENTARY_SHARE:

@@ -55,12 +55,13 @@ def fit_scaling(values: Floats, method: str, lists: Sequence[slice] = ()) -> Sca
     step = max(_BLOCK_CELLS // len(values), 1)
     for start in range(0, values.shape[1], step):
         block = np.ascontiguousarray(values[:, start : start + step].T)
-        fitted[:, start : start + step] = _fit_lines(block, method)
-        for line in np.flatnonzero(np.isnan(block).any(axis=1)):
-            known = block[line][~np.isnan(block[line])]
-            fitted[:, start + line] = _fit_lines(known[None] if len(known) else np.zeros((1, 1)), method)[
-                :, 0
-            ]
+        is_whole = ~np.isnan(block).any(axis=1)
+        fitted[:, start + np.flatnonzero(is_whole)] = _fit_lines(
+            block if is_whole.all() else block[is_whole], method
+        )
+        for line in np.flatnonzero(~is_whole):
+            if len(known := block[line][~np.isnan(block[line])]):
+                fitted[:, start + line] = _fit_lines(known[None], method)[:, 0]
     for span in lists:
         varies = np.fmin.reduce(values[:, span]) < np.fmax.reduce(values[:, span])
         shared = unit[span][varies].max(initial=0) or 1.0

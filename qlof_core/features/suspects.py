@@ -64,7 +64,7 @@ def names_a_label(name: str) -> bool:
 
 def names_a_code(name: str, values: Floats) -> bool:
     """Whether whole numbers stand for kinds, as those of a "status code" do."""
-    return words_of(name)[-1:] in (["code"], ["type"], ["category"]) and not (values % 1 > 0).any()
+    return words_of(name)[-1:] in (["code"], ["type"], ["category"]) and not (np.floor(values) < values).any()
 
 
 def names_a_reference(name: str, values: Floats) -> bool:

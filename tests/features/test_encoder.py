@@ -201,10 +201,11 @@ def test_plain_numbers_are_not_copied(read):
 
 @each(FORMATS)
 def test_a_category_is_the_same_value_in_every_format(read, save):
-    columns = {"code": [7.0, 8.0], "paid": [True, False], "kind": ["a", "b"]}
+    columns = {"code": [7.0, 8.0], "paid": [True, False], "kind": ["\u00e4", "b"]}
     table, encoder = read.fitted(columns, categories=tuple(columns))
     new = read(
-        save([["Kind", "paid", "code", "x"], [" b", False, 8, 1.5], ["a", True, 7, 2.5]]), baseline=table
+        save([["Kind", "paid", "code", "x"], [" b", False, 8, 1.5], ["a\u0308", True, 7, 2.5]]),
+        baseline=table,
     )
     np.testing.assert_array_equal(encoder.encode(new), encoder.encode(table)[::-1])
 

@@ -73,3 +73,14 @@ def test_new_rows_need_only_the_columns_of_their_group(read):
     new = read("site,x,y\na,1,\nb,2,\nc,1,1\n", group_by="site", baseline=baseline)
     assert new.kept.tolist() == [0, 2] and new.groups.labels == [("a",), ("b",), ("c",)]
     assert "--group-by" in read.refusal("x,y\n1,2\n", group_by="site", baseline=baseline)
+
+
+def test_a_group_with_nothing_but_gaps_is_still_encoded(read):
+    table = read(
+        {"site": [1, 1, 2, 2], "kind": ["a", "b", None, None]},
+        group_by="site",
+        categories="kind",
+        missing="nearest",
+    )
+    rows = table.groups.rows(1)
+    assert np.ptp(fit_encoder(table, read.settings, rows).encode(table, rows)) == 0
