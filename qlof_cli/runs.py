@@ -9,21 +9,22 @@ from qlof_cli.setting_flags import settings_of
 from qlof_core.analysis.record import BatchSummary, RunRecord
 from qlof_core.base.wording import printable
 from qlof_core.pipeline import direct
+from qlof_core.pipeline.auto import is_one_scan
 from qlof_core.pipeline.scan import ScanRequest
 from qlof_core.pipeline.verdict import FinishedBadlyError
 from qlof_core.report.summaries import batch_lines, stage_lines
 from qlof_core.report.text import terminal_summary
-from qlof_core.sources.listing import is_batch
 from qlof_core.store.formats import to_json
 
 
 def scan(options: Namespace) -> None:
     settings = settings_of(options)
-    if is_batch(options.inputs):
+    if not is_one_scan(options.inputs, settings):
         way = direct if options.direct else through_prefect
         _run_and_show(lambda: way.run_batch(options.inputs, options.out, settings), options)
     else:
-        _run(ScanRequest(options.inputs[0], options.out, settings), options)
+        given = options.inputs if len(options.inputs) > 1 else options.inputs[0]
+        _run(ScanRequest(given, options.out, settings), options)
 
 
 def score(options: Namespace) -> None:

@@ -9,10 +9,12 @@ from prefect.runtime import flow_run
 
 from qlof_core.analysis.record import RunRecord
 from qlof_core.base.wording import printable
+from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.batch import Batch
 from qlof_core.pipeline.scan import Scan, ScanRequest
 from qlof_core.pipeline.verdict import raise_if_failed
 from qlof_core.settings import Settings, Stage
+from qlof_core.sources.databases.urls import redacted
 from qlof_tasks.publishing import publish_batch
 from qlof_tasks.states import Parameters, fails_plainly
 from qlof_tasks.steps import density, factor, neighborhood, read, write
@@ -84,14 +86,19 @@ def score_flow(input: str, baseline: str, out: str, settings: Settings = _DEFAUL
 
 @_flow("batch")
 def batch_flow(input: str | list[str], out: str, settings: Settings = _DEFAULTS) -> dict[str, Any]:
-    """Scan each new or changed table of a batch.
+    """Scan each new or changed table of a batch. Files that make one table get one scan, and its record.
 
     Args:
         input: A folder, a glob or an S3 prefix, or a list of those and of files.
         out: The folder that gets a result folder for each file, and the summary.
         settings: How to scan each file.
     """
-    summary = Batch([input] if isinstance(input, str) else input, out, settings).run(_scan_as_subflow)
+    inputs = [input] if isinstance(input, str) else input
+    chooser = Chooser(settings)
+    chooser.see_locations(inputs)
+    if chooser.settings.one_table:
+        return _scan(ScanRequest(inputs, out, settings))
+    summary = Batch(inputs, out, settings).run(_scan_as_subflow)
     publish_batch(summary)
     return raise_if_failed(summary, settings).as_json()
 
@@ -107,7 +114,12 @@ def run_read_ahead(scan: Scan) -> RunRecord:
     request = scan.request
 
     @_flow(request.command)
-    def ahead(input: str, out: Any, settings: Settings, baseline: Any, stage: Any) -> dict[str, Any]:
+    def ahead(input: Any, out: Any, settings: Settings, baseline: Any, stage: Any) -> dict[str, Any]:
         return _scan(request, scan)
 
-    return RunRecord.model_validate(ahead(**vars(request), return_state=True).result())
+    # Prefect stores these parameters, so a database's URL goes without its password.
+    given, baseline = (
+        redacted(at) if isinstance(at, str) else at for at in (request.input, request.baseline)
+    )
+    state = ahead(given, request.out, request.settings, baseline, request.stage, return_state=True)
+    return RunRecord.model_validate(state.result())

@@ -17,14 +17,18 @@ def cautions(findings: Findings) -> tuple[str, ...]:
 
 
 def _pile_warning(findings: Findings) -> str | None:
-    table, scores, settings = findings.reference_table, findings.reference_scores, findings.settings
-    piles = np.flatnonzero(scores.densities.in_pile)
-    if settings.duplicates == "distinct" or not len(piles):
+    table, settings = findings.reference_table, findings.settings
+    piles = [
+        (int(part.reference.points.weights[pile]), part.reference, pile)
+        for part in findings.parts
+        for pile in np.flatnonzero(part.reference_rating.in_pile)
+    ]
+    # Under the blend, lying beside a pile is not enough to be flagged, and categories make piles by nature.
+    if settings.duplicates == "distinct" or not piles or settings.score == "blend":
         return None
-    sizes = scores.points.weights[piles]
     named = []
-    for pile in piles[np.argsort(-sizes, kind="stable")[:_NAMED_PILES]]:
-        rows = table.kept[scores.place == pile]
+    for _, encoded, pile in sorted(piles, key=lambda pile: -pile[0])[:_NAMED_PILES]:
+        rows = table.kept[encoded.rows[encoded.place == pile]]
         first = rows[:_NAMED_ROWS]
         names = [
             str(row) if name is None else f"{row} ({printable(name, 30)})"
@@ -39,15 +43,17 @@ def _pile_warning(findings: Findings) -> str | None:
         else "Such rows score 1, and rows beside them score infinity."
     )
     where = "the table" if table is findings.table else "the baseline"
+    piled = sum(size for size, *_ in piles)
     return (
-        f"{int(sizes.sum()):,} rows of {where} lie in {counted(len(piles), 'pile')} of more than "
-        f"k={settings.k} identical copies: {'; '.join(named)}. {effect} "
+        f"{piled:,} rows of {where} lie in {counted(len(piles), 'pile')} of more than "
+        f"k={settings.k} identical copies: "
+        f"{'; '.join(named)}. {effect} "
         + advice("To count each distinct row once, give {duplicates=distinct}.")
     )
 
 
 def _cut_warning(findings: Findings) -> str | None:
-    cut, rows = findings.cut, len(findings.lof)
+    cut, rows = findings.cut, len(findings.score)
     if cut.asked is None or cut.flagged == cut.asked:
         return None
     asked = Message(Mention(cut.rule, cut.value), f" asks for {counted(cut.asked, 'row')}")

@@ -6,9 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from qlof_core.analysis import blend
 from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.model.tables import TIE_TOLERANCE, Scores
 from qlof_core.settings import STAGES, Settings
+from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,7 @@ def choose_cut(falling: Floats, settings: Settings) -> Cut:
         # 0.07 * 100 is a little over 7 in floating point.
         asked = math.ceil(settings.contamination * len(falling) * (1 - 1e-12))
         return _cut_by_rank(falling, "contamination", settings.contamination, asked)
-    threshold = settings.score_threshold
-    assert threshold is not None
+    threshold = settings.threshold or (blend.THRESHOLD if settings.score == "blend" else DEFAULT_THRESHOLD)
     return Cut("threshold", threshold, threshold, count_at_least(falling, threshold))
 
 

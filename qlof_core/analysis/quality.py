@@ -12,7 +12,7 @@ from qlof_core.model.tables import TIE_TOLERANCE
 
 def agreement(findings: Findings, exact: Floats) -> Agreement:
     """Compare a scan with exact scores, one per kept row."""
-    lof = findings.lof
+    lof = findings.score
     order, falling = worst_first(exact)
     exact_flags = np.zeros(len(exact), dtype=bool)
     exact_flags[order[: choose_cut(falling, findings.settings).flagged]] = True

@@ -7,12 +7,17 @@ a sum over columns, so that excess splits into one part per column, and a reason
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qlof_core.base.arrays import Floats, Indices, Ints, offsets_of
+from qlof_core.analysis.rating import View
+from qlof_core.analysis.rows import EncodedRows
+from qlof_core.base.arrays import Floats, Indices, Ints, Mask, offsets_of
 from qlof_core.base.machine import cores
-from qlof_core.model.tables import TIE_TOLERANCE, Neighborhoods, Scores
+from qlof_core.features.describe import describe
+from qlof_core.model.tables import TIE_TOLERANCE, Neighborhoods
 
 MOST_REASONS = 3
 MOST_NEAREST = 3
@@ -26,50 +31,58 @@ _CELLS_PER_BLOCK = 1 << 17
 class Reasons:
     """One line per explained row, strongest or nearest first. -1 marks an unused place."""
 
-    # Indices of features, and for each its share and the neighbors' median in the file's units.
+    # Indices of the table's features, and each one's share.
     columns: Ints
     shares: Floats
+    # The row's cell and the neighbors' median, in the file's units. For a cell that is no number, such as a
+    # category or a date, these are NaN and the texts say it instead.
+    value: Floats
     typical: Floats
+    value_text: NDArray[np.object_]
+    typical_text: NDArray[np.object_]
     # The nearest different rows, as indices of the reference's kept rows.
     nearest: Ints
 
+    @classmethod
+    def unknown(cls, rows: int, features: int) -> Self:
+        """Room for `explain` to fill."""
+        shape = (rows, min(MOST_REASONS, features))
+        shares, value, typical = np.full((3, *shape), np.nan)
+        value_text, typical_text = np.full((2, *shape), None)
+        nearest = np.full((rows, MOST_NEAREST), -1)
+        return cls(np.full(shape, -1), shares, value, typical, value_text, typical_text, nearest)
 
-def explain(scores: Scores, rows: Ints, reference: Scores, reference_values: Floats, k: int) -> Reasons:
-    """Explain some kept rows. In a scan, the reference is `scores` itself. Its values are unscaled."""
-    points, line = np.unique(scores.place[rows], return_inverse=True)
-    first_row = _first_rows(reference)
-    features = reference_values.shape[1]
-    columns = np.empty((len(points), min(MOST_REASONS, features)), dtype=np.int64)
-    shares, typical = np.empty(columns.shape), np.empty(columns.shape)
 
-    width = min(k, _MOST_NEIGHBORS)
-    step = max(1, _CELLS_PER_BLOCK // (width * features))
+def explain(
+    own: EncodedRows, rows: Ints, reference: EncodedRows, view: View, into: Reasons, lines: Ints
+) -> None:
+    """Explain some kept `rows` by their neighbors in `view`, and write that `into` these `lines`."""
+    points = own.place[np.searchsorted(own.rows, rows)]
+    first_rows = reference.first_rows if view.lines is None else reference.first_rows[view.lines]
+    into.nearest[lines] = _nearest(view.neighborhoods, points, first_rows)
+    if not own.metric.has_columns:
+        return
+    width = min(view.k, _MOST_NEIGHBORS)
+    step = max(1, _CELLS_PER_BLOCK // (width * own.points.values.shape[1]))
 
     def fill(start: int) -> None:
-        block = slice(start, start + step)
-        neighbors = _spread_neighbors(scores.neighborhoods, points[block], reference.points.weights, width)
-        parts = _column_shares(scores.points.values[points[block]], neighbors, reference)
-        columns[block] = np.argsort(-parts, axis=1, kind="stable")[:, :MOST_REASONS]
-        shares[block] = np.take_along_axis(parts, columns[block], axis=1)
-        around = reference_values[first_row[neighbors][:, None, :], columns[block][:, :, None]]
-        around.sort(axis=2)
-        typical[block] = around[:, :, (width - 1) // 2] / 2 + around[:, :, width // 2] / 2
+        block, to = slice(start, start + step), lines[start : start + step]
+        neighbors = _spread_neighbors(view.neighborhoods, points[block], view.reference.weights, width)
+        parts = _column_shares(own, points[block], neighbors, view, own.table.filled(rows[block]))
+        columns = np.argsort(-parts, axis=1, kind="stable")[:, :MOST_REASONS]
+        into.shares[to] = shares = np.take_along_axis(parts, columns, axis=1)
+        unused = shares < LEAST_SHARE
+        unused[:, 0] = shares[:, 0] == 0
+        into.columns[to] = columns = np.where(unused, -1, columns)
+        cells = describe(own.table, rows[block], columns, reference.table, first_rows[neighbors])
+        for name in ("value", "typical", "value_text", "typical_text"):
+            getattr(into, name)[to] = getattr(cells, name)
 
+    if len(rows) <= step:
+        fill(0)
+        return
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(fill, range(0, len(points), step)))
-
-    unused = shares < LEAST_SHARE
-    unused[:, 0] = shares[:, 0] == 0
-    columns[unused] = -1
-    nearest = _nearest(scores.neighborhoods, points, first_row)
-    return Reasons(columns[line], shares[line], typical[line], nearest[line])
-
-
-def _first_rows(scores: Scores) -> Ints:
-    """For each distinct row, the first kept row that holds it."""
-    first = np.full(len(scores.points), len(scores.place))
-    np.minimum.at(first, scores.place, np.arange(len(scores.place)))
-    return first
+        list(pool.map(fill, range(0, len(rows), step)))
 
 
 def _spread_neighbors(table: Neighborhoods, points: Ints, weights: Ints, width: int) -> Indices:
@@ -117,29 +130,26 @@ def _positions(width: int) -> Floats:
     return (np.arange(width) + 0.5) / width
 
 
-def _column_shares(values: Floats, neighbors: Indices, reference: Scores) -> Floats:
-    known = reference.points.values
+def _column_shares(rows: EncodedRows, points: Ints, neighbors: Indices, view: View, filled: Mask) -> Floats:
+    """Of shape (points, features). A cell that qlof `filled` in gets no share."""
+    known, values = view.reference.values, rows.points.values[points][:, None, :]
     around = known.take(neighbors, axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
-        apart = around - values[:, None, :]
         # In units of the row's largest difference, its squares neither overflow nor vanish.
-        unit = np.abs(apart).max(axis=(1, 2), keepdims=True)
+        unit = np.abs(around - values).max(axis=(1, 2), keepdims=True)
         unit[unit == 0] = 1
-        own = np.nan_to_num(_sums_of_squares(apart, unit))
-        pairs = _partners(reference.neighborhoods, neighbors)
-        theirs = np.mean(
-            [_sums_of_squares(known.take(each, axis=0) - around, unit) for each in pairs], axis=0
-        )
+
+        def by_column(these: Floats, those: Floats) -> Floats:
+            return rows.encoder.by_column(rows.metric.split(these, those, unit))
+
+        own = np.where(filled, 0, np.nan_to_num(by_column(values, around)))
+        pairs = _partners(view.reference_neighborhoods, neighbors)
+        theirs = np.mean([by_column(around, known.take(each, axis=0)) for each in pairs], axis=0)
         excess = np.where(own > theirs * (1 + TIE_TOLERANCE), own - theirs, 0)
     # A row with no excess anywhere is ordinary: its plain distance is split instead.
     parts = np.where(excess.any(axis=1, keepdims=True), excess, own)
     total = parts.sum(axis=1, keepdims=True)
     return parts / np.where(total > 0, total, 1)
-
-
-def _sums_of_squares(differences: Floats, unit: Floats) -> Floats:
-    differences /= unit
-    return np.einsum("rnc,rnc->rc", differences, differences)
 
 
 def _nearest(table: Neighborhoods, points: Ints, first_row: Ints) -> Ints:

@@ -59,13 +59,17 @@ class StageFacts(Cost):
     digest: str = ""
     shards: int = 1
     shards_reused: int = 0
+    # Groups, a range of k and the blend run a stage several times. The key and details are the first's.
+    comparisons: int = 1
+    comparisons_cached: int = Field(default_factory=lambda stage: int(stage["cached"]))
 
 
 class Reason(_Record):
     column: str
     share: float
-    value: float
-    typical: float
+    # Text for a cell that is no number, such as a category or a date.
+    value: float | str
+    typical: float | str
 
 
 class Neighbor(_Record):
@@ -80,10 +84,39 @@ class WorstRow(_Record):
     lof: Number
     lof_low: Number | None
     lof_high: Number | None
+    # What ranks and flags the row. Records from before there was a choice have only `lof`.
+    score: Number = Field(default_factory=lambda row: row["lof"])
+    score_low: Number | None = Field(default_factory=lambda row: row["lof_low"])
+    score_high: Number | None = Field(default_factory=lambda row: row["lof_high"])
     is_anomaly: bool
     undecided: bool | None
     reasons: list[Reason]
     nearest: list[Neighbor]
+    group: str | None = None
+    # Under a range of k, the one that gave `lof`.
+    k: int | None = None
+    # Under the blend, whether the row is odd among its neighbors or far from everything.
+    anomaly_type: str | None = None
+    # The columns in which qlof filled a gap of this row.
+    filled_in: list[str] = []
+
+
+class GroupFacts(_Record):
+    name: str
+    rows: int
+    k: int | None = None
+    anomalies: int | None = None
+    highest_score: Number | None = None
+    # Why the group was not scored, if it was not.
+    skipped: str | None = None
+
+
+class Choice(_Record):
+    """A setting that `auto` chose."""
+
+    setting: str
+    value: Any
+    reason: str
 
 
 class CutFacts(_Record):
@@ -100,6 +133,7 @@ class LabelMetrics(_Record):
     """A metric that the labelled rows do not define is None."""
 
     roc_auc: float | None
+    average_precision: float | None = None
     precision: float | None
     recall: float | None
     labelled_rows: int
@@ -123,6 +157,7 @@ class Result(_Record):
     undecided: int | None
     metrics: LabelMetrics | None
     worst: list[WorstRow]
+    groups: list[GroupFacts] | None = None
 
 
 class _Run(_Record):
@@ -134,6 +169,7 @@ class _Run(_Record):
 
 class RunRecord(_Run):
     seconds: float
+    choices: list[Choice] = []
     input: InputFacts
     baseline: InputFacts | None = None
     fingerprint: str | None = None
@@ -170,6 +206,7 @@ class BatchFile(_Record):
 
 class BatchSummary(_Run):
     inputs: list[str]
+    warnings: list[str] = []
     scanned: int
     unchanged: int
     failed: int

@@ -16,13 +16,15 @@ _EVERY_SECONDS = 0.25
 class Warnings:
     """Call it with a warning. Each is logged once, and kept for the run record."""
 
-    def __init__(self) -> None:
+    def __init__(self, quiet: bool = False) -> None:
         self.given: dict[str, None] = {}
+        self._quiet = quiet
 
     def __call__(self, message: str) -> None:
         if message not in self.given:
             self.given[message] = None
-            log.warning("%s", message)
+            if not self._quiet:
+                log.warning("%s", message)
 
 
 class Progress:

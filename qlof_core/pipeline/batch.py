@@ -8,15 +8,16 @@ from pydantic import ValidationError
 
 from qlof_core.analysis.record import BatchFile, BatchSummary, RunRecord
 from qlof_core.base.errors import InputError, QlofError
-from qlof_core.base.progress import Warnings, log
+from qlof_core.base.progress import log
 from qlof_core.base.wording import printable
 from qlof_core.pipeline.results import fingerprint
-from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.scan import ScanRequest
-from qlof_core.pipeline.stores import open_store
 from qlof_core.settings import Settings
+from qlof_core.sources.databases.urls import is_database
+from qlof_core.sources.datasets import dataset_warning
 from qlof_core.sources.inputs import STANDARD_INPUT, version_of
 from qlof_core.sources.listing import expand
+from qlof_core.store.artifacts import Store
 from qlof_core.store.formats import json_object, refuse_newer, to_json
 from qlof_core.store.location import check_location, open_files, store_location
 from qlof_core.store.result_folder import check_out, is_complete, read_record
@@ -30,16 +31,21 @@ class Batch:
     def __init__(self, inputs: Sequence[str], out: str, settings: Settings) -> None:
         if STANDARD_INPUT in inputs:
             raise InputError("Standard input cannot be part of a batch. Scan it alone.")
+        if any(map(is_database, inputs)):
+            raise InputError("A database cannot be part of a batch. Scan it alone.")
         self.inputs, self.out, self.settings = list(inputs), out.rstrip("/") or out, settings
         check_out(out)
         earlier = json_object(open_files(out).read(SUMMARY))
         refuse_newer(earlier.get("format_version"), f"The result folder {out}", "out")
-        location, warn = store_location(settings.store), Warnings()
-        self._runner = StageRunner(open_store(location, warn), warn)
+        location = store_location(settings.store)
+        Store(location).prepare()
         self.files = expand(inputs, out, location)
 
     def run(self, scan_file: Callable[[ScanRequest], RunRecord]) -> BatchSummary:
         """Scan each new or changed file with `scan_file`, whatever happens to the others."""
+        warnings = list(filter(None, [dataset_warning(self.inputs)]))
+        for message in warnings:
+            log.warning("%s", message)
         outs = {file: f"{self.out}/{name}" for name, file in self.files.items()}
         lines = {file: self._unchanged(file, out) for file, out in outs.items()}
         changed = [file for file in outs if lines[file] is None]
@@ -53,6 +59,7 @@ class Batch:
         summary = BatchSummary(
             command="batch",
             inputs=self.inputs,
+            warnings=list(map(str, warnings)),
             settings=self.settings.model_dump(mode="json"),
             scanned=statuses.count("scanned"),
             unchanged=statuses.count("unchanged"),
@@ -67,7 +74,7 @@ class Batch:
         # After a fault here, the file's own scan meets the same one, and reports it.
         with suppress(QlofError, ValidationError):
             if not self.settings.rerun and (record := read_record(out)) and (version := version_of(file)):
-                same = record.get("fingerprint") == fingerprint(version, self.settings, self._runner)
+                same = record.get("fingerprint") == fingerprint(version, self.settings)
                 if same and is_complete(out, record):
                     return _line(file, out, "unchanged", RunRecord.model_validate(record))
         return None

@@ -9,17 +9,14 @@ from qlof_core.pipeline.batch import Batch
 from qlof_core.pipeline.results import write
 from qlof_core.pipeline.scan import ScanRequest, read
 from qlof_core.pipeline.verdict import raise_if_failed
-from qlof_core.settings import STAGES, Settings
+from qlof_core.settings import Settings
 
 
 def run_scan(request: ScanRequest) -> RunRecord:
     _refuse_prefect_settings(request.settings)
-    scan, finished = read(request), None
+    scan = read(request)
     scan.check()
-    for stage in STAGES:
-        finished = scan.run(stage, finished)
-    assert finished is not None
-    return raise_if_failed(write(scan, finished), request.settings)
+    return raise_if_failed(write(scan, scan.run_all()), request.settings)
 
 
 def run_batch(inputs: Sequence[str], out: str, settings: Settings) -> BatchSummary:

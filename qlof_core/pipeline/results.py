@@ -1,21 +1,29 @@
 """After the stages: flag and explain, and write the result folder with its run record."""
 
+import copy
 import platform
 import sys
 import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 from qlof_core.analysis.cautions import cautions
-from qlof_core.analysis.findings import Findings, examine
+from qlof_core.analysis.findings import Findings, RatedRows, examine
 from qlof_core.analysis.quality import agreement
-from qlof_core.analysis.record import Agreement, Cost, RunRecord, StageFacts
+from qlof_core.analysis.record import Agreement, Choice, Cost, RunRecord, StageFacts
 from qlof_core.base import VERSION
+from qlof_core.base.advice import Spelling, as_flag, worded
+from qlof_core.base.progress import Warnings
 from qlof_core.model.usage import Usage
-from qlof_core.pipeline.in_memory import score_values
+from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.scan import Scan
+from qlof_core.pipeline.stores import MemoryStore
 from qlof_core.pipeline.work import Comparison, Finished
 from qlof_core.report.files import write_files
-from qlof_core.settings import Settings
+from qlof_core.report.tables import scores_with_reasons
+from qlof_core.settings import STAGES, Settings, Stage
 from qlof_core.store.formats import digest_of
 from qlof_core.store.result_folder import publish
 
@@ -24,75 +32,122 @@ _LIBRARIES = "numpy pyarrow numba prefect qiskit qiskit_aer qiskit_ibm_runtime b
 
 def write(scan: Scan, finished: Finished) -> RunRecord:
     """Write the results, where the request asks for them, and give the run record."""
-    findings = _examine(scan, finished) if "factor" in scan.rows.stages else None
-    record = RunRecord(
-        command=scan.request.command,
-        check=_check(scan, findings) if findings and scan.settings.check else None,
-        result=findings.summary() if findings else None,
-        settings=scan.settings.model_dump(mode="json"),
-        input=scan.dataset.describe(),
-        baseline=scan.baseline.describe() if scan.baseline else None,
-        fingerprint=None
-        if scan.baseline
-        else fingerprint(scan.dataset.source.version, scan.settings, scan.runner),
-        versions=_versions(),
-        warnings=list(scan.runner.warn.given),
-        stages=_stages(scan, scan.rows, finished),
-        baseline_stages=_stages(scan, scan.known, finished) if scan.known else None,
-        seconds=round(time.perf_counter() - scan.started, 3),
-    )
-    if findings and scan.request.out is not None:
-        write_all = lambda folder: write_files(findings, record, folder)  # noqa: E731
-        record.files = publish(scan.request.out, record.as_json(), write_all)
+    request = scan.request
+    findings = examine_scan(scan, finished) if "factor" in scan.stages else None
+    record = record_of(scan, finished, findings)
+    if findings and request.out is not None:
+        record.files = publish(request.out, record.as_json(), partial(write_files, findings, record))
+    if findings and request.database and scan.settings.out_table:
+        from qlof_core.sources.databases.writing import write_table
+
+        write_table(request.database, scan.settings.out_table, scores_with_reasons(findings))
     if scan.open_rerun:
         scan.open_rerun.close()
     return record
 
 
-def fingerprint(input_version: str, settings: Settings, runner: StageRunner) -> str:
-    """The same for two scans that would write the same results."""
-    return digest_of([input_version, settings.result_settings(), runner.methods(settings), VERSION])
-
-
-def _examine(scan: Scan, finished: Finished) -> Findings:
-    scores, baseline = scan.runner.scores(scan.rows, scan.dataset.place, finished), None
-    if scan.baseline and scan.known:
-        baseline = scan.baseline.table, scan.runner.scores(scan.known, scan.baseline.place, finished)
-    findings = examine(scan.dataset.table, scores, scan.settings, baseline)
+def examine_scan(scan: Scan, finished: Finished) -> Findings:
+    """Rate, rank and flag the rows of a scan whose stages are all finished."""
+    parts, runner = [], scan.runner
+    for plan, own, known in zip(
+        scan.plans, scan.dataset.parts, (scan.baseline or scan.dataset).parts, strict=True
+    ):
+        rating = plan.rate(runner, finished)
+        parts.append(
+            RatedRows(own, rating, known, plan.baseline.rate(runner, finished) if plan.baseline else rating)
+        )
+    findings = examine(parts, scan.settings, scan.dataset.skipped_groups)
     for message in cautions(findings):
-        scan.runner.warn(message)
+        runner.warn(message)
     return findings
 
 
+def record_of(
+    scan: Scan, finished: Finished, findings: Findings | None, spelling: Spelling = as_flag
+) -> RunRecord:
+    """`spelling` is how its warnings and choices name settings."""
+    version = scan.dataset.source.version
+    return RunRecord(
+        command=scan.request.command,
+        check=_check(scan, findings) if findings and scan.settings.check else None,
+        result=findings.summary() if findings else None,
+        settings=scan.settings.model_dump(mode="json"),
+        choices=[
+            Choice(setting=each.setting, value=each.value, reason=worded(each.reason, spelling))
+            for each in scan.choices
+        ],
+        input=scan.dataset.describe(),
+        baseline=scan.baseline.describe() if scan.baseline else None,
+        fingerprint=None if scan.baseline else fingerprint(version, scan.request.settings),
+        versions=library_versions(),
+        warnings=[worded(message, spelling) for message in scan.runner.warn.given],
+        stages=stage_facts(scan.own, scan.runner, finished),
+        baseline_stages=stage_facts(scan.known, scan.runner, finished) or None,
+        seconds=round(time.perf_counter() - scan.started, 3),
+    )
+
+
+def fingerprint(input_version: str, given: Settings) -> str:
+    """The same for two scans that would write the same results."""
+    settings = Chooser(given).settings
+    methods = StageRunner(MemoryStore(), Warnings()).methods(settings)
+    # Under `auto`, giving a setting its default value is a choice too.
+    fixed = [sorted(given.model_fields_set & settings.result_fields())] if given.auto else []
+    return digest_of([input_version, settings.result_settings(), methods, VERSION, *fixed])
+
+
 def _check(scan: Scan, findings: Findings) -> Agreement:
-    """Exact LOF runs only now, apart from the store, so that nothing of it can reach the scan's stages."""
-    exact = Settings(k=scan.settings.k, duplicates=scan.settings.duplicates, backend="exact")
-    baseline = score_values(scan.baseline.scaled(), exact)[0] if scan.baseline else None
-    scores, _ = score_values(scan.dataset.scaled(), exact, baseline)
-    return agreement(findings, scores.factors.lof[scores.place])
+    """The exact scan runs only now, and in memory, so that nothing of it can reach the scan's stages."""
+    chooser = copy.copy(scan.chooser)
+    exact: dict[str, object] = {"backend": "exact", "stage_backend": {}, "rerun": None, "dask": None}
+    chooser.settings = scan.settings.model_copy(update=exact)
+    runner = StageRunner(MemoryStore(), Warnings(quiet=True))
+    again = Scan(replace(scan.request, stage=None), runner, chooser, scan.dataset, scan.baseline)
+    return agreement(findings, examine_scan(again, again.run_all()).score)
 
 
-def _stages(scan: Scan, comparison: Comparison, finished: Finished) -> dict[str, StageFacts]:
+def stage_facts(
+    comparisons: Sequence[Comparison], runner: StageRunner, finished: Finished
+) -> dict[str, StageFacts]:
+    """Each stage's cost and cache state, added up over the comparisons that have that stage."""
     stages: dict[str, StageFacts] = {}
-    for stage in comparison.stages:
-        result = finished.results[comparison, stage]
-        record, shards = result.record, len(result.table.parts)
+    for stage in STAGES:
+        if not (results := [finished.results[each, stage] for each in comparisons if stage in each.stages]):
+            continue
+        spent, whole, first = Usage(), Usage(), results[0]
+        for result in results:
+            spent.add(result.spent)
+            whole.add(result.record.usage)
         stages[stage] = StageFacts(
-            backend=record.recipe["backend"],
-            computed_by=scan.runner.backend(comparison.settings, stage).describe(),
-            cached=result.cached,
-            **vars(_cost(result.spent, result.seconds)),
-            queries_by_oracle=result.spent.oracle_queries,
-            classical_steps=record.usage.classical_steps,
-            counts=record.usage.counts,
-            details=record.usage.details,
-            original_cost=_cost(record.usage, record.seconds),
-            key=record.key,
-            digest=result.table.digest,
-            shards=shards,
-            shards_reused=shards if result.cached else result.shards_reused,
+            backend=first.record.recipe["backend"],
+            computed_by=runner.backend(comparisons[0].settings, stage).describe(),
+            cached=all(result.cached for result in results),
+            **vars(_cost(spent, sum(result.seconds for result in results))),
+            queries_by_oracle=spent.oracle_queries,
+            classical_steps=whole.classical_steps + _steps_after(stage, comparisons[0].settings),
+            counts=whole.counts,
+            details=first.record.usage.details,
+            original_cost=_cost(whole, sum(result.record.seconds for result in results)),
+            key=first.record.key,
+            digest=first.table.digest,
+            shards=sum(len(result.table.parts) for result in results),
+            shards_reused=sum(
+                len(each.table.parts) if each.cached else each.shards_reused for each in results
+            ),
+            comparisons=len(results),
+            comparisons_cached=sum(result.cached for result in results),
         )
     return stages
+
+
+def _steps_after(stage: Stage, settings: Settings) -> list[str]:
+    """The classical steps between the last stage's tables and the score."""
+    steps = {
+        "each row keeps its highest LOF over the range of k": settings.k_max,
+        "the survey is drawn, and LOF and two densities are blended into one score": settings.score
+        == "blend",
+    }
+    return [step for step, is_taken in steps.items() if is_taken and stage == "factor"]
 
 
 def _cost(usage: Usage, seconds: float) -> Cost:
@@ -105,7 +160,7 @@ def _cost(usage: Usage, seconds: float) -> Cost:
     )
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     """Of the libraries that this run loaded."""
     loaded = filter(None, map(sys.modules.get, _LIBRARIES.split()))
     versions = {module.__name__.partition(".")[0]: module.__version__ for module in loaded}

@@ -10,13 +10,14 @@ from qlof_core.base.arrays import Ints
 from qlof_core.base.machine import cores
 from qlof_core.base.progress import Progress, Warnings, log
 from qlof_core.model.backend import Backend, StageRun, Workload
-from qlof_core.model.tables import Points, Scores
+from qlof_core.model.tables import Neighborhoods, Points, Scores
 from qlof_core.pipeline.shards import ShardedSearch, ShardRunner, on_threads, shard_ranges
 from qlof_core.pipeline.stores import LastingStore, MemoryStore, TableLostError
 from qlof_core.pipeline.work import Comparison, Finished, StageResult, StageWork, method_of
 from qlof_core.settings import STAGES, Settings, Stage
 from qlof_core.stages.density import density
 from qlof_core.stages.factor import factor
+from qlof_core.stages.narrowing import narrowed
 from qlof_core.stages.neighborhood import neighborhood_shard
 from qlof_core.store.artifacts import StageRecord, TableRef
 from qlof_core.store.formats import digest_of
@@ -117,7 +118,8 @@ class StageRunner:
             finished.results[comparison, stage] = StageResult(record, cached=True)
 
     def table(self, comparison: Comparison, stage: Stage, finished: Finished) -> Any:
-        return self.store.load(finished.results[comparison, stage].table)
+        table = self.store.load(finished.results[comparison.maker_of(stage), stage].table)
+        return _for_own_k(table, comparison) if stage == "neighborhood" else table
 
     def scores(self, comparison: Comparison, place: Ints, finished: Finished) -> Scores:
         return Scores(
@@ -133,9 +135,9 @@ class StageRunner:
             if rows is not None:
                 inputs[f"{prefix}features"] = self.features(rows)
                 for earlier in STAGES[: STAGES.index(stage)]:
-                    if (rows, earlier) not in finished.results:
+                    if (result := finished.results.get((rows.maker_of(earlier), earlier))) is None:
                         return None
-                    inputs[prefix + earlier] = finished.results[rows, earlier].table
+                    inputs[prefix + earlier] = result.table
         settings, rerun = comparison.settings, self.reruns.get((comparison, stage))
         method = method_of(stage, settings, self.backend(settings, stage))
         return StageWork(stage, settings, comparison.source, comparison.relation, method, inputs, rerun)
@@ -208,8 +210,13 @@ class StageRunner:
         reference, queries, settings = comparison.reference, comparison.points, work.settings
         if work.stage == "neighborhood":
             return neighborhood_shard(work.problem(reference, queries), range(len(queries)), backend, run)
-        found, known = map(self.store.load, work.own_and_reference("neighborhood"))
+        own_ref, baseline_ref = work.own_and_reference("neighborhood")
+        known = found = _for_own_k(self.store.load(own_ref), comparison)
+        if comparison.wider:
+            run.usage.classical("the neighborhoods for this k are cut from those for the largest k")
         if work.stage == "density":
+            if comparison.baseline:
+                known = _for_own_k(self.store.load(baseline_ref), comparison.baseline)
             return density(reference, queries, found, known, settings.k, settings.duplicates, backend, run)
         own, theirs = map(self.store.load, work.own_and_reference("density"))
         return factor(
@@ -232,3 +239,7 @@ class StageRunner:
             scan=self.scan_name,
             credentials=self.credentials,
         )
+
+
+def _for_own_k(table: Neighborhoods, comparison: Comparison) -> Neighborhoods:
+    return narrowed(table, comparison.reference.weights, comparison.settings.k) if comparison.wider else table

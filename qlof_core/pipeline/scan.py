@@ -7,35 +7,63 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from qlof_core.analysis.rows import EncodedRows
+from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.base.progress import Warnings
-from qlof_core.pipeline.datasets import Dataset, read_dataset, read_with_baseline
+from qlof_core.pipeline.auto import Chooser
+from qlof_core.pipeline.datasets import (
+    Dataset,
+    encode_new_rows,
+    encode_reference,
+    groups_with_new_rows,
+    read_tables,
+    skipped_groups_warning,
+    table_warnings,
+)
+from qlof_core.pipeline.plan import Plan
 from qlof_core.pipeline.reruns import OpenRerun
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.shards import ShardRunner, on_threads
-from qlof_core.pipeline.stores import open_store
-from qlof_core.pipeline.work import Comparison, Finished
+from qlof_core.pipeline.stores import MemoryStore, open_store
+from qlof_core.pipeline.work import Finished
 from qlof_core.settings import STAGES, Settings, Stage, flags_of
 from qlof_core.settings.backends import is_remote
+from qlof_core.sources.databases.urls import is_database, redacted
+from qlof_core.sources.reading import locations_of
 from qlof_core.stages.neighborhood import check_size
 from qlof_core.store.formats import digest_of
 from qlof_core.store.location import store_location
 from qlof_core.store.result_folder import check_out
 
 
+class NoGroupError(InputError):
+    """Every group of the table is too small, or is not in the baseline."""
+
+
 @dataclass(frozen=True)
 class ScanRequest:
-    input: str
+    # What `sources.reading.read_input` takes, or the pair that it gives.
+    input: Any
     out: str | None
     settings: Settings
     # Score the input's rows against this table, not among themselves.
-    baseline: str | None = None
+    baseline: Any = None
     # Compute only this stage, from stored earlier ones.
     stage: Stage | None = None
+    # More columns that are no features, and whether a constant column is one all the same.
+    keep_out: tuple[str, ...] = ()
+    keep_constants: bool = False
 
     @property
     def command(self) -> str:
-        return "stage" if self.stage else "score" if self.baseline else "scan"
+        return "stage" if self.stage else "scan" if self.baseline is None else "score"
+
+    @property
+    def database(self) -> str | None:
+        return self.input if isinstance(self.input, str) and is_database(self.input) else None
 
     @property
     def writes_results(self) -> bool:
@@ -43,20 +71,28 @@ class ScanRequest:
 
 
 class Scan:
-    """A table that has been read, and the comparisons that score it."""
+    """A table that has been read, and the plans that score it: one for each group, or else just one."""
 
     def __init__(
-        self, request: ScanRequest, runner: StageRunner, dataset: Dataset, baseline: Dataset | None
+        self,
+        request: ScanRequest,
+        runner: StageRunner,
+        chooser: Chooser,
+        dataset: Dataset,
+        baseline: Dataset | None,
     ) -> None:
-        self.request, self.settings, self.runner = request, request.settings, runner
+        self.request, self.runner, self.chooser = request, runner, chooser
+        self.settings, self.choices = chooser.settings, chooser.decisions
         self.dataset, self.baseline = dataset, baseline
         self.started = time.perf_counter()
-        self.known = Comparison(baseline.points, self.settings, baseline.table.name) if baseline else None
-        stages = STAGES[: STAGES.index(request.stage) + 1] if request.stage else STAGES
-        self.rows = Comparison(dataset.points, self.settings, dataset.table.name, self.known, stages)
-        self.comparisons = [self.known, self.rows] if self.known else [self.rows]
-        for each in self.comparisons:
-            check_size(each.reference, each.points, each.settings.k, self.settings.duplicates == "distinct")
+        self.stages = STAGES[: STAGES.index(request.stage) + 1] if request.stage else STAGES
+        self.plans = [
+            self._plan(part, baseline.parts[number] if baseline else None)
+            for number, part in enumerate(dataset.parts)
+        ]
+        self.own = [each for plan in self.plans for each in plan.comparisons]
+        self.known = [each for plan in self.plans if plan.baseline for each in plan.baseline.comparisons]
+        self.comparisons = [*self.known, *self.own]
         self.open_rerun: OpenRerun | None = None
         self._name_work()
         self._checked = False
@@ -79,9 +115,9 @@ class Scan:
         finished = self.runner.stored(self.comparisons)
         stage = self.request.stage
         for earlier in STAGES[: STAGES.index(stage)] if stage else ():
-            if any((each, earlier) not in finished.results for each in self.comparisons):
-                flags = flags_of(self.settings.model_copy(update={"rerun": None}))
-                command = shlex.join(["qlof", "stage", earlier, self.request.input, *flags])
+            if any((each.maker_of(earlier), earlier) not in finished.results for each in self.comparisons):
+                flags = flags_of(self.request.settings.model_copy(update={"rerun": None}))
+                command = shlex.join(["qlof", "stage", earlier, redacted(str(self.request.input)), *flags])
                 raise InputError(
                     f"The {stage} stage needs the {earlier} stage, which is not stored for this table "
                     f"and these settings. Make it with: {command}"
@@ -89,22 +125,46 @@ class Scan:
         return finished
 
     def upstream_tables(self) -> list[Any]:
-        """The stored tables of the stages before the requested one."""
+        """The stored tables of the stages before the requested one, for a scan without groups."""
         stored = self.stored()
-        return [self.runner.table(self.rows, stage, stored) for stage in self.rows.stages[:-1]]
+        return [
+            self.runner.table(self.plans[0].by_k[self.settings.k], stage, stored)
+            for stage in self.stages[:-1]
+        ]
 
     def run(self, stage: Stage, earlier: Finished | None, run_shards: ShardRunner = on_threads) -> Finished:
         return self.runner.run(stage, self.comparisons, earlier, run_shards)
+
+    def run_all(self) -> Finished:
+        finished = Finished()
+        for stage in STAGES:
+            finished = self.run(stage, finished)
+        return finished
+
+    def _plan(self, rows: EncodedRows, baseline: EncodedRows | None) -> Plan:
+        settings, reference = self.settings, (baseline or rows).points
+        size = int(reference.weights.sum())
+        if (k := self.chooser.k_for(size)) != settings.k:
+            settings = settings.model_copy(update={"k": k})
+        if settings.k_max and k < size <= settings.k_max:
+            raise InputError(
+                advice(f"{{k_max}} needs more rows than the {size:,} of the table. ", k_max=settings.k_max)
+                + advice("Give {k_max} or less.", k_max=size - 1)
+            )
+        for each in filter(None, (baseline, rows)):
+            check_size(reference, each.points, settings.k_max or k, settings.duplicates == "distinct")
+        known = Plan(reference, settings, baseline.table.name) if baseline else None
+        return Plan(rows.points, settings, rows.table.name, known, stages=self.stages)
 
     def _name_work(self) -> None:
         """Name the scan and its re-run, so that after a crash the same command resumes its device jobs."""
         work, reruns = self.runner.name_of(self.comparisons, self.settings), {}
         if stage := self._stage_to_rerun():
             files = self.runner.store.files
-            if files and any(is_remote(self.settings.backend_of(each)) for each in self.rows.stages):
+            if files and any(is_remote(self.settings.backend_of(each)) for each in self.stages):
                 self.open_rerun = OpenRerun(files, work, stage)
             reruns[stage] = self.open_rerun.name if self.open_rerun else uuid.uuid4().hex
-            self.runner.reruns = {(self.rows, stage): reruns[stage]}
+            self.runner.reruns = {(each, stage): reruns[stage] for each in self.own}
         self.runner.scan_name = digest_of([work, reruns])
 
     def _stage_to_rerun(self) -> Stage | None:
@@ -117,21 +177,29 @@ class Scan:
         return rerun
 
 
-def read(request: ScanRequest) -> Scan:
-    """Read the input, and refuse what is wrong with it, the store or the result folder."""
-    started, settings, warn = time.perf_counter(), request.settings, Warnings()
-    if request.out is not None and request.writes_results:
-        check_out(request.out, tuple(filter(None, (request.input, request.baseline))))
-    runner = StageRunner(open_store(store_location(settings.store), warn), warn)
-    dataset, baseline = (
-        read_with_baseline(request.input, request.baseline, settings)
-        if request.baseline
-        else (read_dataset(request.input, settings), None)
+def read(request: ScanRequest, store: MemoryStore | None = None) -> Scan:
+    """Read the input, and refuse what is wrong with it, the store or where the results go.
+
+    Without a `store`, the stages are kept in the one that the settings name, or in the default one.
+    """
+    started, warn, chooser = time.perf_counter(), Warnings(), Chooser(request.settings)
+    _check_destinations(request)
+    runner = StageRunner(store or open_store(store_location(request.settings.store), warn), warn)
+    (source, known), *new = read_tables(
+        request.input, request.baseline, chooser, request.keep_out, request.keep_constants
     )
-    for message in baseline.warnings if baseline else ():
-        warn("Baseline: " + message)
-    for message in dataset.warnings:
-        warn(message)
+    for message in table_warnings(known, chooser.settings):
+        warn("Baseline: " + message if new else message)
+    wanted = groups_with_new_rows(known, new[0][1]) if new else None
+    dataset, baseline = encode_reference(source, known, chooser, wanted), None
+    for source, table in new:
+        dataset, baseline = encode_new_rows(source, table, dataset, chooser.settings), dataset
+        for message in table.warnings:
+            warn(message)
+    if skipped := skipped_groups_warning(dataset, chooser.settings.k_max or chooser.settings.k):
+        if not dataset.parts:
+            raise NoGroupError("No group can be scored. " + skipped)
+        warn(skipped)
     if baseline and _same_rows(dataset, baseline):
         warn(
             "The new rows are the baseline itself. Each row finds its own copy among its neighbors, "
@@ -139,11 +207,21 @@ def read(request: ScanRequest) -> Scan:
         )
     if request.out is not None and not request.writes_results:
         warn(f"Only the factor stage gives results, so {request.out} is left as it is.")
-    scan = Scan(request, runner, dataset, baseline)
+    scan = Scan(request, runner, chooser, dataset, baseline)
     scan.started = started
     return scan
 
 
+def _check_destinations(request: ScanRequest) -> None:
+    if request.out is not None and request.writes_results:
+        inputs = [*(locations_of(request.input) or ()), *(locations_of(request.baseline) or ())]
+        check_out(request.out, tuple(inputs))
+    if request.settings.out_table:
+        from qlof_core.sources.databases.writing import check_out_table
+
+        check_out_table(request.database or "", request.settings.out_table, request.settings)
+
+
 def _same_rows(one: Dataset, other: Dataset) -> bool:
-    ours, theirs = one.points.values, other.points.values
-    return ours.shape == theirs.shape and bool((ours == theirs).all())
+    pairs = zip(one.parts, other.parts, strict=True)
+    return all(np.array_equal(ours.points.values, theirs.points.values) for ours, theirs in pairs)

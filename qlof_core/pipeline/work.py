@@ -28,6 +28,12 @@ class Comparison:
     stages: tuple[Stage, ...] = STAGES
     # Whether the baseline's rows were drawn from these, so that a row must not count as its own neighbor.
     holds_baseline: bool = False
+    # The same rows with a larger k. Their neighborhoods are cut down for this one, in place of a search.
+    wider: "Comparison | None" = None
+
+    def maker_of(self, stage: Stage) -> "Comparison":
+        """The comparison that computes this one's table of a stage."""
+        return self.wider if self.wider and stage == "neighborhood" else self
 
     @property
     def relation(self) -> Relation:

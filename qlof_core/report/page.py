@@ -18,6 +18,7 @@ from qlof_core.analysis.record import RunRecord
 from qlof_core.base import wording
 from qlof_core.base.wording import printable
 from qlof_core.report import sentences
+from qlof_core.report.curve import curve
 from qlof_core.report.histogram import histogram
 from qlof_core.report.scatter import scatter
 from qlof_core.report.sentences import LONGEST_NAME
@@ -25,10 +26,11 @@ from qlof_core.settings import flags_of
 
 MOST_ROWS = 500
 _MOST_ITEMS = 100
+_MOST_GROUPS = 10_000
 _CONTEXT_COLUMNS = 3
 _COMMON_REASONS = 5
 # Reports get passed around, and these settings name the user's folders and hosts.
-_PLACES = ("store", "dask", "credentials_block")
+_PLACES = ("store", "dask", "credentials_block", "query")
 _ASSETS = Path(__file__).with_name("assets")
 
 
@@ -45,6 +47,8 @@ def render_page(findings: Findings, record: RunRecord) -> str:
         common_reasons=_common_reasons(findings),
         histogram=histogram(findings),
         scatter=scatter(findings, MOST_ROWS),
+        curve=curve(findings),
+        groups=sentences.group_table(record, _MOST_GROUPS),
         stages=sentences.stage_table(record),
         flags=shlex.join(flags_of(findings.settings.model_copy(update=dict.fromkeys(_PLACES)))),
         policy=f"default-src 'none'; style-src {_source(style)}; script-src {_source(script)}; "
@@ -86,7 +90,9 @@ def _context(findings: Findings, lines: int) -> list[list[str]]:
     table = findings.table
     rows = table.kept[findings.order[:lines]]
     # Constants tell no rows apart, and excluding a column is the way to keep its cells off the page.
-    others = [name for name, why in table.left_out.items() if why not in ("constant", "excluded")]
+    hidden = {"constant", "excluded"}
+    grouped = table.groups.columns if table.groups else ()
+    others = [name for name, why in table.left_out.items() if why not in hidden and name not in grouped]
     context: list[list[str]] = [[] for _ in rows]
     for name in list(dict.fromkeys(filter(None, [table.label_column, *others])))[:_CONTEXT_COLUMNS]:
         for cells, text in zip(context, cell_texts(table.cells[name], rows, LONGEST_NAME), strict=True):

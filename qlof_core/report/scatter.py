@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qlof_core.analysis.findings import Findings
 from qlof_core.base.arrays import Floats, Ints
-from qlof_core.base.wording import printable
+from qlof_core.base.wording import counted, printable
 from qlof_core.report.axes import fit_axis, tick_text
 from qlof_core.report.sentences import name_text
 
@@ -37,35 +38,13 @@ def scatter(findings: Findings, listed: int) -> Scatter:
     """The `listed` worst flagged rows are always drawn."""
     table, reference = findings.table, findings.reference_table
     order, count = findings.order, findings.cut.flagged
-    most = min(_MOST_DOTS, _MOST_CELLS // len(table.features) + 1)
+    most = min(_MOST_DOTS, _MOST_CELLS // findings.parts[0].own.points.values.shape[1] + 1)
     flagged = np.r_[order[: min(count, listed)], _sample(order[listed:count], most // 2)]
     ordinary = _sample(order[count:], most)
-    known = _sample(np.arange(0 if reference is table else len(reference.kept)), most)
+    known = _sample(np.arange(0 if reference is table or table.groups else len(reference.kept)), most)
     own = np.r_[flagged, ordinary]
-
-    projected = len(table.features) > 2
-    if projected:
-        ours, theirs = findings.scores, findings.reference_scores
-        scaled = np.vstack([ours.points.values[ours.place[own]], theirs.points.values[theirs.place[known]]])
-        places, titles = _project(scaled, table.features)
-        caption = (
-            f"{len(table.features):,} columns flattened to their two main directions. "
-            "An anomaly that stands out in another direction can lie inside the cloud."
-        )
-    elif len(table.features) == 2:
-        places = np.vstack([table.values[own], reference.values[known]])
-        titles, caption = (
-            [name_text(name) for name in table.features],
-            "Both columns, in the file's own units.",
-        )
-    else:
-        lof = np.r_[
-            findings.lof[own], findings.reference_scores.factors.lof[findings.reference_scores.place[known]]
-        ]
-        ceiling = 1.5 * min(lof[np.isfinite(lof)].max(initial=1), _LIMIT)
-        places = np.c_[np.r_[table.values[own, 0], reference.values[known, 0]], np.minimum(lof, ceiling)]
-        titles, caption = [name_text(table.features[0]), "score"], "Each row's value against its score."
-        caption += " Infinite scores are drawn at the top." * bool(np.isinf(lof).any())
+    places, titles, caption = _places(findings, own, known)
+    projected = titles[1] != "score" and not _is_plain(findings, 2)
 
     places = places.clip(-_LIMIT, _LIMIT)
     across, up = fit_axis(places[:, 0]), fit_axis(places[:, 1])
@@ -76,6 +55,8 @@ def scatter(findings: Findings, listed: int) -> Scatter:
     if across.knee or up.knee:
         caption += " Far values are drawn closer than they are."
     x_ticks, y_ticks = ([] if projected else axis.ticks() for axis in (across, up))
+    if table.groups:
+        x_ticks = []
     return Scatter(
         baseline=list(dict.fromkeys(dots[len(own) :])),
         ordinary=list(dict.fromkeys(dots[len(flagged) : len(own)])),
@@ -89,23 +70,71 @@ def scatter(findings: Findings, listed: int) -> Scatter:
     )
 
 
+def _is_plain(findings: Findings, count: int) -> bool:
+    """Whether the features are so many columns of numbers, which can be drawn as they are."""
+    return [form.kind for form in findings.table.forms] == ["number"] * count
+
+
+def _places(findings: Findings, own: Ints, known: Ints) -> tuple[Floats, list[str], str]:
+    """Where some kept rows lie, and after them some rows of a baseline; the axes' titles; and a caption."""
+    table, reference, part = findings.table, findings.reference_table, findings.parts[0]
+    if table.groups:
+        # Each group has a scaling of its own, so their rows have no common space.
+        shift = (own * 0.618 % 1 - 0.5) * 0.6
+        return _against_score(
+            table.groups.of_row[own] + shift, findings.score[own], "group", "Each group's scores."
+        )
+    if not part.own.metric.has_columns or _is_plain(findings, 1):
+        theirs = part.reference_rating.columns["score"][part.reference.place[known]]
+        scores = np.r_[findings.score[own], theirs]
+        if not part.own.metric.has_columns:
+            return _against_score(
+                np.r_[table.kept[own], reference.kept[known]], scores, "row", "Each row's score."
+            )
+        values = np.r_[table.values[own, 0], reference.values[known, 0]]
+        return _against_score(
+            values, scores, name_text(table.features[0]), "Each row's value against its score."
+        )
+    if _is_plain(findings, 2):
+        places = np.vstack([table.values[own], reference.values[known]])
+        return places, [name_text(name) for name in table.features], "Both columns, in the file's own units."
+    scaled = np.vstack(
+        [rows.points.values[rows.place[some]] for rows, some in ((part.own, own), (part.reference, known))]
+    )
+    names = [table.features[column] for column in part.own.encoder.column_of]
+    places, titles = _project(scaled, names if findings.settings.metric != "mahalanobis" else [])
+    caption = (
+        f"{counted(len(table.features), 'column')} flattened to their two main directions. "
+        "An anomaly that stands out in another direction can lie inside the cloud."
+    )
+    return places, titles, caption
+
+
+def _against_score(
+    across: NDArray, scores: Floats, title: str, caption: str
+) -> tuple[Floats, list[str], str]:
+    ceiling = 1.5 * min(scores[np.isfinite(scores)].max(initial=1), _LIMIT)
+    caption += " Infinite scores are drawn at the top." * bool(np.isinf(scores).any())
+    return np.c_[across, np.minimum(scores, ceiling)], [title, "score"], caption
+
+
 def _sample(rows: Ints, most: int) -> Ints:
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
 
 
-def _project(values: Floats, features: tuple[str, ...]) -> tuple[Floats, list[str]]:
+def _project(values: Floats, features: list[str]) -> tuple[Floats, list[str]]:
     """The rows along their first two principal components, and a title for each."""
     values = values / (np.abs(values).max() or 1)
     values -= values.mean(axis=0)
     values /= np.abs(values).max() or 1
-    fitted = values[_sample(np.arange(len(values)), 1000 if len(features) <= 200 else 200)]
+    fitted = values[_sample(np.arange(len(values)), 1000 if values.shape[1] <= 200 else 200)]
     directions = np.linalg.svd(fitted, full_matrices=False)[2][:2]
     places, titles = np.zeros((len(values), 2)), ["", ""]
     for n, direction in enumerate(directions):
         strongest = int(np.abs(direction).argmax())
         places[:, n] = values @ direction * np.sign(direction[strongest])
         titles[n] = f"{('first', 'second')[n]} direction"
-        if direction[strongest] ** 2 > 0.5:
+        if len(features) == len(direction) and direction[strongest] ** 2 > 0.5:
             titles[n] += f", mostly {printable(features[strongest], 24)}"
     # A direction that holds only rounding noise must not be stretched over the chart.
     return places.round(12), titles

@@ -2,8 +2,16 @@
 
 from typing import Any
 
-from qlof_core.analysis.record import RunRecord, StageFacts, WorstRow
-from qlof_core.base.wording import amount_text, counted, listed, printable, score_text, share_text
+from qlof_core.analysis.record import Reason, RunRecord, StageFacts, WorstRow
+from qlof_core.base.wording import (
+    amount_text,
+    counted,
+    listed,
+    printable,
+    score_text,
+    share_text,
+    value_texts,
+)
 
 LONGEST_NAME = 60
 _COSTS = {
@@ -28,7 +36,11 @@ def scanned(record: RunRecord) -> str:
         against = f" against the {baseline.scored_rows:,} rows of {printable(baseline.name, 200)}"
     scale = "no scaling" if settings["scale"] == "none" else f"{settings['scale']} scaling"
     columns = counted(len(source.features), "column")
-    return f"Scored {rows} on {columns}{against}, with k={settings['k']} and {scale}."
+    if groups := [group for group in (record.result and record.result.groups) or () if not group.skipped]:
+        against += f", in {counted(len(groups), 'group')}"
+    k = f"k={settings['k']}" + (f" to {settings['k_max']}" if settings.get("k_max") else "")
+    metric = "" if settings.get("metric", "euclidean") == "euclidean" else f", {settings['metric']} distance"
+    return f"Scored {rows} on {columns}{against}, with {k}{metric} and {scale}."
 
 
 def columns_used(record: RunRecord, most: int) -> str:
@@ -64,6 +76,8 @@ def stage_table(record: RunRecord) -> list[list[str]]:
     lines = [["stage", "backend", "cache", "seconds", *(_COSTS[cost] for cost in costs)]]
     for name, stage in stages.items():
         state = "cached" if stage.cached else "computed"
+        if 0 < stage.comparisons_cached < stage.comparisons:
+            state = f"{stage.comparisons_cached:,} of {stage.comparisons:,} cached"
         amounts = [amount_text(getattr(stage, cost)) for cost in costs]
         lines.append([name, name_text(stage.backend), state, f"{stage.seconds:.2f}", *amounts])
     return lines
@@ -102,6 +116,7 @@ def quality(record: RunRecord, with_label: bool = True) -> list[str]:
     if facts := _facts(
         metrics,
         ("roc_auc", "ROC AUC {:.3f}".format),
+        ("average_precision", "average precision {:.3f}".format),
         ("precision", "precision at the cut {:.3f}".format),
         ("recall", "recall {:.3f}".format),
     ):
@@ -115,19 +130,51 @@ def quality(record: RunRecord, with_label: bool = True) -> list[str]:
             ("flags_agree", lambda share: f"{share_text(share)} of flags agree"),
             ("interval_coverage", lambda share: f"{share_text(share)} of intervals hold the exact score"),
         )
-        sentences.append(f"Against exact LOF: {facts}.")
+        sentences.append(f"Against {'the exact blend' if is_blend(record) else 'exact LOF'}: {facts}.")
     return sentences
 
 
+def is_blend(record: RunRecord) -> bool:
+    return record.settings.get("score") == "blend"
+
+
+def group_table(record: RunRecord, most: int) -> list[list[str]]:
+    """A header and a line for each of the first groups, from the most anomalies to the skipped ones."""
+    groups = sorted(record.found.groups or (), key=lambda g: (-(g.anomalies or 0), -(g.highest_score or -1)))
+    lines = [["group", "rows", "anomalies", "highest score"]]
+    for group in groups[:most]:
+        found = (
+            [f"{group.anomalies:,}", score_text(group.highest_score)]
+            if not group.skipped
+            else ["skipped", ""]
+        )
+        lines.append([name_text(group.name), f"{group.rows:,}", *found])
+    return lines
+
+
+def reason_values(value: float | str, typical: float | str) -> list[str]:
+    """A row's value and its neighbors' typical one, as they are shown."""
+    if isinstance(value, str) or isinstance(typical, str):
+        return [
+            name_text(each) if isinstance(each, str) else value_texts(each)[0] for each in (value, typical)
+        ]
+    return value_texts(value, typical)
+
+
+def reason_text(reason: Reason) -> str:
+    value, typical = reason_values(reason.value, reason.typical)
+    return f"{name_text(reason.column)} is {value}, where its neighbors are {typical}"
+
+
 def row_score(row: WorstRow, record: RunRecord) -> str:
-    return score_text(row.lof, below=None if row.is_anomaly else record.found.cut.score)
+    return score_text(row.score, below=None if row.is_anomaly else record.found.cut.score)
 
 
 def interval_text(row: WorstRow) -> str:
-    if row.lof_low is None:
+    if row.score_low is None:
         return ""
-    low, high = score_text(row.lof_low), score_text(row.lof_high)
-    return low if row.lof_low == row.lof_high else f"{low} to {high}"
+    low, high = score_text(row.score_low), score_text(row.score_high)
+    return low if row.score_low == row.score_high else f"{low} to {high}"
 
 
 def _facts(numbers: object, *phrases: tuple[str, Any]) -> str:

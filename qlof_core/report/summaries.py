@@ -3,7 +3,7 @@
 from typing import Any
 
 from qlof_core.analysis.record import BatchSummary, RunRecord
-from qlof_core.base.wording import printable
+from qlof_core.base.wording import json_number, printable
 
 Lines = list[dict[str, Any]]
 
@@ -22,7 +22,7 @@ def worst_lines(record: RunRecord) -> Lines:
             "rank": row.rank,
             "row": row.row,
             "id": printable(row.id or "", 80),
-            "lof": row.lof,
+            "lof": json_number(row.lof),
             "flagged": row.is_anomaly,
             "reasons": ", ".join(printable(reason.column, 80) for reason in row.reasons),
         }

@@ -4,13 +4,15 @@ import re
 
 from qlof_core.analysis.record import Reason, RunRecord
 from qlof_core.base.text_table import text_table
-from qlof_core.base.wording import printable, value_texts
+from qlof_core.base.wording import printable
 from qlof_core.report import sentences
 
 _NAMED_COLUMNS = 40
-_ROW_COLUMNS = ("rank", "row", "id", "lof", "interval", "flagged")
-_REASON_COLUMNS = ("column", "share", "value", "typical", "nearest")
-_NUMBER_COLUMNS = {"rank", "row", "lof", "share", "value", "typical"}
+_ROW_COLUMNS = ("rank", "row", "id", "group", "lof", "score", "k", "interval", "flagged", "type")
+_REASON_COLUMNS = ("column", "share", "value", "typical", "nearest", "filled in")
+_NUMBER_COLUMNS = {"rank", "row", "lof", "score", "k", "share", "value", "typical"}
+_GROUP_NUMBERS = {"rows", "anomalies", "highest score"}
+_SHOWN_GROUPS = 20
 _MARKDOWN = re.compile(
     r"""[\\`*\[\]<>&|~$#@{}]
     | (?<![^\W_])_ | _(?![^\W_])  # an underscore inside a word means nothing
@@ -29,24 +31,38 @@ def markdown_text(text: object) -> str:
 
 def terminal_summary(record: RunRecord) -> str:
     stages, worst = sentences.stage_table(record), _worst_table(record)
+    groups = sentences.group_table(record, _SHOWN_GROUPS)
     blocks = [
         [f"{printable(record.input.name)}: {sentences.scanned(record)}", *_column_lines(record)],
+        _choice_lines(record),
         _backend_lines(record),
         [*text_table(stages, set(stages[0][3:])), *filter(None, [sentences.cache_saving(record)])],
         [sentences.verdict(record), *sentences.quality(record)],
+        [*text_table(groups, _GROUP_NUMBERS), *_more_groups(record)] if len(groups) > 1 else [],
         [_worst_caption(record), *text_table(worst, _NUMBER_COLUMNS)],
     ]
-    return "\n\n".join("\n".join(block) for block in blocks)
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
 def markdown_summary(record: RunRecord) -> str:
     stages = sentences.stage_table(record)
+    groups = sentences.group_table(record, _SHOWN_GROUPS)
     facts = [sentences.scanned(record), *_backend_lines(record), *sentences.quality(record)]
     blocks = [
         f"# qlof: {markdown_text(record.input.name)}",
         f"**{markdown_text(sentences.verdict(record))}**",
         _bullets([*facts, *_column_lines(record)]),
         *(["## Warnings", _bullets(record.warnings)] if record.warnings else []),
+        *(
+            ["## Chosen by qlof", _bullets([choice.reason for choice in record.choices])]
+            if record.choices
+            else []
+        ),
+        *(
+            ["## Groups", _markdown_table(groups, _GROUP_NUMBERS), *_more_groups(record)]
+            if groups[1:]
+            else []
+        ),
         "## Worst rows",
         _worst_caption(record),
         _markdown_table(_worst_table(record), _NUMBER_COLUMNS),
@@ -62,6 +78,16 @@ def _column_lines(record: RunRecord) -> list[str]:
     if left_out := sentences.columns_left_out(record, _NAMED_COLUMNS):
         lines.append(f"Left out: {left_out}")
     return lines
+
+
+def _choice_lines(record: RunRecord) -> list[str]:
+    lines = [f"- {printable(choice.reason, 1000)}" for choice in record.choices]
+    return ["Chosen by qlof:", *lines] if lines else []
+
+
+def _more_groups(record: RunRecord) -> list[str]:
+    more = len(record.found.groups or ()) - _SHOWN_GROUPS
+    return [f"The report and the run record list {more:,} more."] if more > 0 else []
 
 
 def _backend_lines(record: RunRecord) -> list[str]:
@@ -83,7 +109,11 @@ def _worst_table(record: RunRecord) -> list[list[str]]:
             "rank": str(row.rank),
             "row": str(row.row),
             "id": printable(row.id or "", 40),
-            "lof": sentences.row_score(row, record),
+            "group": printable(row.group or "", 30),
+            "score" if sentences.is_blend(record) else "lof": sentences.row_score(row, record),
+            "k": str(row.k or ""),
+            "type": (row.anomaly_type or "") * row.is_anomaly,
+            "filled in": printable(", ".join(row.filled_in), 40),
             "interval": sentences.interval_text(row),
             "flagged": ("yes" if row.is_anomaly else "no") + (", undecided" if row.undecided else ""),
         }
@@ -95,7 +125,7 @@ def _worst_table(record: RunRecord) -> list[list[str]]:
 
 
 def _reason_cells(reason: Reason) -> dict[str, str]:
-    value, typical = value_texts(reason.value, reason.typical)
+    value, typical = sentences.reason_values(reason.value, reason.typical)
     column, share = printable(reason.column, 40), f"{reason.share:.0%}"
     return {"column": column, "share": share, "value": value, "typical": typical}
 

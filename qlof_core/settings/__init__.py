@@ -53,8 +53,11 @@ class Settings(RunningOptions, DeviceOptions, BackendOptions, DistanceOptions, T
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that differ from their defaults and can change a result."""
-        deciding = {name for name, scope in SCOPES.items() if scope.affects}
-        return self.model_dump(mode="json", include=deciding, exclude_defaults=True)
+        return self.model_dump(mode="json", include=self.result_fields(), exclude_defaults=True)
+
+    @staticmethod
+    def result_fields() -> set[str]:
+        return {name for name, scope in SCOPES.items() if scope.affects}
 
     def idle_warnings(self) -> list[str]:
         """A warning for each setting that was given, although no backend of the scan reads it."""
@@ -81,14 +84,21 @@ _KEYED = {
 def flags_of(settings: Settings) -> list[str]:
     """The command-line words that give these settings."""
     words = []
-    for field, value in settings.model_dump(exclude_defaults=True).items():
+    # Under `auto`, a default that was given is not the same as one that was left open.
+    given = settings.model_fields_set if settings.auto else set()
+    for field, value in settings.model_dump().items():
+        if value in (None, (), {}) or value is False:
+            continue
+        if value == Settings.model_fields[field].default and field not in given:
+            continue
         flag = flag_of(field)
         if isinstance(value, dict):
             words += [word for stage, name in value.items() for word in (flag, f"{stage}={name}")]
         elif isinstance(value, bool):
             words.append(flag)
         else:
-            words += [flag, ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     return words
 
 

@@ -25,6 +25,9 @@ class RunningOptions(Options):
         "run shards on Dask: local, a number of local workers, or a scheduler's address",
         metavar="CLUSTER",
     )
+    out_table: str | None = option(
+        None, "also write the scores and reasons to this table of the input's database", metavar="NAME"
+    )
     fail_on_anomaly: bool = option(False, "fail (exit status 3) when a row is flagged")
 
     @field_validator("dask", mode="before")

@@ -15,10 +15,17 @@ DEFAULT_THRESHOLD = 1.5
 class ScoringOptions(Options):
     model_config = ConfigDict(title="scoring and flagging")
 
+    auto: bool = option(
+        False, "choose every setting that is not given, to find anomalies, and say what was chosen", "results"
+    )
+    score: Literal["lof", "blend"] = option(
+        "lof", "what ranks and flags rows: LOF, or its blend with two measures of isolation", "results"
+    )
     k: int = option(20, "neighbors per row, not counting the row itself", *STAGES, ge=1)
+    k_max: int | None = option(None, "take each row's highest LOF over every k up to this", "results", ge=1)
     threshold: float | None = option(
         None,
-        "flag rows with at least this score (default: 1.5)",
+        "flag rows with at least this score (default: 1.5 for LOF; the blend has its own)",
         "results",
         metavar="SCORE",
         gt=0,
@@ -33,14 +40,19 @@ class ScoringOptions(Options):
     )
 
     @model_validator(mode="after")
-    def _one_cut(self) -> Self:
+    def _consistent(self) -> Self:
         if sum(rule is not None for rule in (self.threshold, self.top, self.contamination)) > 1:
             raise InputError(advice("Give only one of {threshold}, {top} and {contamination}."))
+        if self.k_max and self.k_max < self.k and not (self.auto and "k" not in self.model_fields_set):
+            raise InputError(
+                advice("The range of k runs from {k} up to {k_max}. ", k=self.k, k_max=self.k_max)
+                + advice("Give a smaller {k} or a larger {k_max}.")
+            )
         return self
 
     @property
     def score_threshold(self) -> float | None:
-        """The score at which rows are flagged, or None when they are flagged by rank."""
-        if self.top is not None or self.contamination is not None:
+        """The LOF at which rows are flagged, or None when they are flagged by rank or by the blend."""
+        if self.top is not None or self.contamination is not None or self.score != "lof":
             return None
         return DEFAULT_THRESHOLD if self.threshold is None else self.threshold

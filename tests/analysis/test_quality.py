@@ -1,10 +1,9 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import spearmanr
-from sklearn.metrics import precision_score, recall_score, roc_auc_score
+from sklearn.metrics import average_precision_score, precision_score, recall_score, roc_auc_score
 
 from qlof_core.analysis.cautions import cautions
 from qlof_core.analysis.quality import agreement, rank_correlation
@@ -20,6 +19,7 @@ def test_label_metrics_equal_scikit_learns_with_ties_and_unlabelled_rows(seed):
     assert findings.metrics.as_json() == pytest.approx(
         {
             "roc_auc": roc_auc_score(label[known], findings.lof[known].round(10)),
+            "average_precision": average_precision_score(label[known], findings.lof[known].round(10)),
             "precision": precision_score(label[known], findings.is_anomaly[known]),
             "recall": recall_score(label[known], findings.is_anomaly[known]),
             "labelled_rows": known.sum(),
@@ -61,5 +61,5 @@ def test_agreement_of_measured_scores_with_exact_ones():
 def test_agreement_with_infinite_scores_fits_json():
     findings = scan([0, 0, 0, 1, 10], duplicates="infinite")
     assert agreement(findings, findings.lof).as_json()["max_abs_error"] == 0
-    check = agreement(replace(findings, lof=np.ones(5)), findings.lof).as_json()
+    check = agreement(with_scores(findings, np.ones(5)), findings.lof).as_json()
     assert json.loads(json.dumps(check, allow_nan=False))["max_abs_error"] == "inf"

@@ -39,7 +39,7 @@ def test_reasons_equal_their_definition_in_the_files_own_units(seed, monkeypatch
     values = np.random.default_rng(seed).standard_t(3, (80, 4)) * [1, 1000, 0.01, 5] + 50
     scaled, k = scaled_by("standard")(values), 6
     near = np.argsort(np.linalg.norm(scaled[:, None] - scaled, axis=2), axis=1)[:, 1 : k + 1]
-    worst = worst_rows(scan(columns_of(values), scaled=scaled_by("standard"), k=k, top=15), 15)
+    worst = worst_rows(scan(columns_of(values), scale="standard", k=k, top=15), 15)
     assert len(worst) == 15
     for row in worst:
         around = near[row["row"]]
@@ -113,7 +113,7 @@ def test_row_order_does_not_change_a_reason():
     first, second = (scan(columns_of(rows), k=40, top=300) for rows in (values, values[order]))
     for name in ("columns", "shares", "typical"):
         ours, theirs = (getattr(each.reasons, name)[each.rank - 1] for each in (first, second))
-        assert (ours[order] == theirs).all()
+        assert np.array_equal(ours[order], theirs, equal_nan=True)
 
 
 @pytest.mark.parametrize("scale", ["none", "minmax", "standard", "robust"])
@@ -127,6 +127,6 @@ def test_a_cell_pushed_far_out_in_a_real_table_is_the_first_reason(name, scale):
         # Unscaled, a cell is far out only if it is far by the measure of the widest column.
         spread = values.std(axis=0).max() if scale == "none" else values[:, column].std()
         values[row, column] = values[:, column].max() + 10 * spread
-        findings = scan(columns_of(values), scaled=scaled_by(scale), k=20, top=len(values))
+        findings = scan(columns_of(values), scale=scale, k=20, top=len(values))
         named.append(findings.reasons.columns[findings.rank[row] - 1, 0] == column)
     assert np.mean(named) >= 0.95

@@ -8,13 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from qlof_core.analysis.cautions import cautions
-from qlof_core.analysis.findings import examine
 from qlof_core.analysis.record import RunRecord
+from qlof_core.base.progress import Warnings
 from qlof_core.features.table import Table
-from qlof_core.model.tables import Factors
-from qlof_core.pipeline.in_memory import score_values
+from qlof_core.pipeline.auto import Chooser
+from qlof_core.pipeline.datasets import encode_new_rows, encode_reference
+from qlof_core.pipeline.results import examine_scan
+from qlof_core.pipeline.runner import StageRunner
+from qlof_core.pipeline.scan import Scan, ScanRequest
+from qlof_core.pipeline.stores import MemoryStore
 from qlof_core.report.files import write_files
 from qlof_core.settings import STAGES, Settings
+from qlof_core.sources.inputs import Source
 
 BASE = [0, 1, 3, 7, 20]
 DATA = Path(__file__).parents[2] / "data"
@@ -45,22 +50,25 @@ def make_table(columns, id=None, label=None, name="table.csv"):
     )
 
 
-def scan(columns, id=None, label=None, baseline=None, name="table.csv", scaled=np.asarray, **options):
-    settings = Settings(**{"backend": "exact", "k": 2} | options)
-    known, in_memory = None, settings.model_copy(update={"store": None})
-    if baseline is not None:
-        reference = make_table(baseline, id, name="baseline.csv")
-        known = reference, score_values(scaled(reference.values), in_memory)[0]
-    table = make_table(columns, id, label, name)
-    scores, _ = score_values(scaled(table.values), in_memory, known and known[1])
-    return examine(table, scores, settings, known)
+def scan(columns, id=None, label=None, baseline=None, name="table.csv", **options):
+    """The findings of a table that is taken as it is, without the reader's own choices."""
+    chooser, source = Chooser(Settings(**{"backend": "exact", "k": 2} | options)), Source(name, "", "")
+    table, known = make_table(columns, id, label, name), None
+    if baseline is None:
+        dataset = encode_reference(source, table, chooser)
+    else:
+        known = encode_reference(source, make_table(baseline, id, name="baseline.csv"), chooser)
+        dataset = encode_new_rows(source, table, known, chooser.settings)
+    request = ScanRequest(name, None, chooser.settings)
+    running = Scan(request, StageRunner(MemoryStore(), Warnings()), chooser, dataset, known)
+    return examine_scan(running, running.run_all())
 
 
 def with_scores(findings, *per_row):
-    """The same scan of distinct rows with other scores and bounds, as a quantum backend might give."""
-    order = np.argsort(findings.scores.place)
-    factors = Factors(*(np.asarray(values, dtype=float)[order] for values in per_row))
-    return examine(findings.table, replace(findings.scores, factors=factors), findings.settings)
+    """The same scan with other scores and bounds, as a quantum backend might give."""
+    given = zip(("", "_low", "_high"), per_row, strict=False)
+    columns = {name + side: np.asarray(values, float) for side, values in given for name in ("lof", "score")}
+    return replace(findings, columns=findings.columns | columns)
 
 
 def worst_rows(findings, most):
@@ -84,7 +92,7 @@ def record_of(findings, **changes):
             "digest": "0" * 64,
             "rows": table.cells.num_rows,
             "scored_rows": len(table.kept),
-            "distinct_rows": len(findings.scores.points),
+            "distinct_rows": len(findings.parts[0].own.points),
             "features": list(table.features),
             "left_out": table.left_out,
             "id": table.id_column,

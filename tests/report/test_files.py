@@ -26,6 +26,7 @@ def test_scores_has_a_line_per_input_row_with_nulls_for_a_skipped_one(tmp_path):
         "rank": [4, 3, None, 5, 2, 1],
         "lrd": pytest.approx([1 / 2.5, 1 / 3, None, 1 / 2.5, 1 / 5, 1 / 15]),
         "k_distance": [3, 2, None, 3, 6, 17],
+        "score": pytest.approx([11 / 12, 1.2, None, 11 / 12, 11 / 6, 4.5]),
         "n_neighbors": [2, 2, None, 2, 2, 2],
     }
 

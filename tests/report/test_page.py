@@ -18,7 +18,7 @@ AWKWARD = {
     "vast scores": lambda: with_scores(scan(BASE), [1e-320, 1, 1, 1e300, 1.7e308]),
     "a vast threshold": lambda: scan(BASE, threshold=1e308),
     "a tiny threshold": lambda: scan(BASE, threshold=1e-300),
-    "vast values": lambda: scan({"a": [-1.7e308, 0, 1, 2, 1.7e308], "b": BASE}, scaled=lambda v: v / 1e200),
+    "vast values": lambda: scan({"a": [-1.7e308, 0, 1, 2, 1.7e308], "b": BASE}, scale="minmax"),
     "tiny values": lambda: scan({name: np.array(BASE) * 1e-150 for name in "abc"}),
     "a large offset": lambda: scan({"a": np.array(BASE) + 1e15, "b": [1e15] * 5}),
     "a far outlier": lambda: scan({"a": [*range(99), 1e100], "b": [*range(99), -1e9]}),

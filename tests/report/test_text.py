@@ -28,7 +28,8 @@ def test_the_terminal_shows_what_ran_and_why_rows_are_flagged():
         "factor aer computed 0.25 5 5,000",
         "When first computed, what is cached cost 3.00 s, 1,200 circuits.",
         "1 anomaly in 5 rows, with a score of 1.5 or more.",
-        "Against the label: ROC AUC 1.000, precision at the cut 1.000, recall 1.000.",
+        "Against the label: ROC AUC 1.000, average precision 1.000, "
+        "precision at the cut 1.000, recall 1.000.",
         "1 4 e 8.016 yes y 100% 9 1 b, d",
     ):
         assert line in lines
