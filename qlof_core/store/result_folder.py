@@ -120,7 +120,7 @@ def _probe_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _locked(folder: Path, wait: bool = True) -> Iterator[bool]:
+def locked(folder: Path, wait: bool = True) -> Iterator[bool]:
     """Hold the system's own lock on a folder, which ends with the process however that ends.
 
     Gives False when it is taken, or where the system has no such locks.
@@ -142,13 +142,13 @@ def _staging_in(folder: Path) -> Iterator[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     staging = folder / (UNFINISHED + uuid.uuid4().hex)
     with ExitStack() as stack:
-        with _locked(folder):
+        with locked(folder):
             for leftover in folder.glob(UNFINISHED + "*"):
-                with _locked(leftover, wait=False) as abandoned:
+                with locked(leftover, wait=False) as abandoned:
                     if abandoned:
                         shutil.rmtree(leftover, ignore_errors=True)
             staging.mkdir()
-            stack.enter_context(_locked(staging))
+            stack.enter_context(locked(staging))
         stack.callback(shutil.rmtree, staging, ignore_errors=True)
         yield staging
 
@@ -160,7 +160,7 @@ def _move_in(staging: Path) -> None:
             os.fsync(file.fileno())
     outgoing = [(folder / name, staging / f"old-{name}") for name in reversed(RESULT_FILES)]
     incoming = [(staging / name, folder / name) for name in RESULT_FILES]
-    with _locked(folder):
+    with locked(folder):
         done: list[tuple[Path, Path]] = []
         try:
             for source, target in [move for move in outgoing if os.path.lexists(move[0])] + incoming:
