@@ -32,7 +32,7 @@ class Categories:
         return counts[1:] if self.levels[:1] == [""] else counts
 
     def repeat(self) -> bool:
-        """Whether half of the rows share a short value with another row, which names, codes and prose do not."""
+        """Whether half of the rows share a short value with another row, unlike names, codes and prose."""
         counts = self.counts()
         is_short = sum(map(len, self.levels)) <= _LONGEST_CATEGORY * len(counts)
         return bool(is_short and len(counts) and 2 * np.count_nonzero(counts == 1) <= counts.sum())

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qlof_core.base.arrays import Floats, Ints
-from qlof_core.base.wording import value_texts
 from qlof_core.features.dates import DAY, weekday_of
 from qlof_core.features.table import EMPTY, Kind, Table
 
@@ -94,12 +93,9 @@ def _lists(own: Floats, around: Floats) -> tuple[list[str], list[str]]:
     with np.errstate(over="ignore"):
         apart = np.linalg.norm(own - center, axis=1)
         usual = _known_median(np.linalg.norm(around - center[:, None], axis=2))
-    pairs = [
-        value_texts(*pair) if np.isfinite(pair).all() else None for pair in zip(apart, usual, strict=True)
-    ]
     return (
-        [f"{pair[0]} from the neighbors' center" if pair else "a list" for pair in pairs],
-        [f"{pair[1]} from it" if pair else _NO_VALUE for pair in pairs],
+        [f"{distance:.3g} from the neighbors' center" if distance >= 0 else "a list" for distance in apart],
+        [f"{distance:.3g} from it" if distance >= 0 else _NO_VALUE for distance in usual],
     )
 
 

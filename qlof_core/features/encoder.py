@@ -56,13 +56,16 @@ class Encoder:
 
     def encode(self, table: Table, rows: Ints | None = None) -> Floats:
         """Finite coordinates of shape (rows, len(column_of)), for some kept rows or all."""
+        return self._coordinates(self.without_gaps(table, rows))
+
+    def without_gaps(self, table: Table, rows: Ints | None = None) -> Floats:
+        """The slots of the used features with their gaps filled. Numbers are in the file's own units."""
         values = self._slot_values(table, rows)
-        if _has_gaps(values):
-            if self.donors is None:
-                values = np.where(np.isnan(values), self.fill, values)
-            else:
-                values = fill_from_nearest(values, self.donors, self.fill, self._coordinates, self._slot_of)
-        return self._coordinates(values)
+        if not _has_gaps(values):
+            return values
+        if self.donors is None:
+            return np.where(np.isnan(values), self.fill, values)
+        return fill_from_nearest(values, self.donors, self.fill, self._coordinates, self._slot_of)
 
     def by_column(self, parts: Floats) -> Floats:
         """Add up one number per coordinate, (rows, coordinates), to one per feature, (rows, features)."""

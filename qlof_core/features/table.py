@@ -149,10 +149,6 @@ class Table:
         names, unused = tuple(self.cells.column_names), self.groups.unused if self.groups else {}
         return Schema(self.name, names, self.features, self.forms, self.constants, self.decimal, unused)
 
-    def numbers(self, feature: int) -> Floats | None:
-        """A feature's values, if it is a column of plain numbers."""
-        return self.values[:, self.starts[feature]] if self.forms[feature].kind == "number" else None
-
     def filled(self, rows: Ints) -> Mask:
         """Of shape (rows, features): the cells of these kept rows that are gaps, which qlof fills in."""
         return np.logical_or.reduceat(np.isnan(self.values[rows]), self.starts[:-1], axis=1)
