@@ -6,7 +6,6 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
 import pytest
 
@@ -25,7 +24,6 @@ from tests.sources.files import (
     assert_clean,
     each,
     warning,
-    workbook_bytes,
 )
 
 CLEAN = [HEADER, *ROWS]
@@ -156,12 +154,6 @@ def test_the_limit_on_unpacking(read, monkeypatch):
 def test_text_that_repeats_is_measured_before_it_is_spelled_out(read, save):
     notes = pa.DictionaryArray.from_arrays(np.zeros(6000, np.int32), ["a" * 3_000_000])
     assert "unpacks to 18.0 GB" in read.refusal(save(pa.table({"note": notes, "x": np.arange(6000)})))
-
-
-def test_a_stray_cell_in_a_sheets_far_corner(read):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = 1, 2
-    assert "1,048,576 rows and 16,384 columns" in read.refusal(workbook_bytes(book))
 
 
 def test_records_that_share_no_keys(read, monkeypatch):

@@ -40,3 +40,19 @@ def test_json_oddities(read):
     assert read("[1,2];x\n[3,4];5\n[6,7];8\n", separator=";").values.tolist() == [[5], [8]]
     assert read('{"x": 1, "y": 2}', separator=";").values.tolist() == [[1, 2]]
     assert read('{"x": 1, "\\ud800": "a\\ud800"}\n{"x": 2}\n').left_out == {"?": "text"}
+
+
+@pytest.mark.parametrize("orient", ["index", "columns"])
+@pytest.mark.parametrize("index", [None, ["p", "q", "r"]])
+@pytest.mark.parametrize("extra", [{}, {"name": list("xyz"), "c": [5, 6, 4]}], ids=["long", "wide"])
+def test_json_keyed_by_the_index(read, orient, index, extra):
+    frame = pd.DataFrame({"a": [1, 3, 9], "b": [2.5, 4, 1]} | extra, index=index)
+    table = read(frame.to_json(orient=orient))
+    assert table.values.tolist() == frame.select_dtypes("number").to_numpy().tolist()
+    assert index is None or table.cells["row_name"].to_pylist() == index
+
+
+def test_one_nested_record_is_still_one_new_row(read):
+    records = [{"at": {"x": x, "y": x * x}, "to": {"x": -x, "y": x % 2}} for x in range(4)]
+    baseline = read("\n".join(map(json.dumps, records)))
+    assert read(json.dumps(records[3]), baseline=baseline).values.tolist() == [[3, 9, -3, 1]]

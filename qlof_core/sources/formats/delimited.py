@@ -1,6 +1,10 @@
 """CSV and its kin, read by Arrow. Files that Arrow cannot split evenly go to `uneven`."""
 
+import mmap
 import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,8 +16,8 @@ from qlof_core.base.machine import readable_bytes
 from qlof_core.base.wording import quoted
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
-from qlof_core.sources.formats.contents import Contents
-from qlof_core.sources.formats.dialect import NO_SEPARATOR, Dialect, find_dialect, read_opening
+from qlof_core.sources.formats.contents import ROW_NAME, Contents
+from qlof_core.sources.formats.dialect import NO_SEPARATOR, Dialect, Opening, find_dialect, read_opening
 from qlof_core.sources.formats.encoding import Text
 from qlof_core.sources.formats.grid import grid_contents, is_blank
 from qlof_core.sources.formats.uneven import SkippedLines, read_uneven
@@ -28,6 +32,14 @@ _SMALLEST_BLOCK = 1 << 20
 
 def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Contents:
     """Find the separator and the header in the first lines, then read all the rows."""
+    opening, dialect = open_delimited(text, options, expected)
+    line = dialect.body[0].line
+    columns, warnings = read_columns(text, opening.offset_of(line), line, dialect, options)
+    return named_contents(columns, warnings, opening, dialect, options)
+
+
+def open_delimited(text: Text, options: TableOptions, expected: list[str]) -> tuple[Opening, Dialect]:
+    """The first lines and their dialect, which has at least one row of data."""
     if text.longest_line > limits.LINE_BYTES:
         raise Refusal(
             f"has a line over the limit of {readable_bytes(limits.LINE_BYTES)}. "
@@ -37,28 +49,76 @@ def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Co
     dialect = find_dialect(opening, options, expected)
     if not dialect.body:
         raise NoRows
-    first_line = dialect.body[0].line
-    offset = opening.offset_of(first_line)
+    return opening, dialect
 
+
+def read_columns(
+    text: Text, offset: int, line: int, dialect: Dialect, options: TableOptions
+) -> tuple[list[Column], list[str]]:
+    """The rows from byte `offset` on, and warnings. Messages count lines from `line`."""
+    try:
+        return _read_columns(text, offset, line, dialect, options)
+    except Refusal:
+        # The first lines may have had no backslash to show that it escapes.
+        if text.has_backslash and not dialect.is_escaped:
+            with suppress(Refusal):
+                return _read_columns(text, offset, line, replace(dialect, is_escaped=True), options)
+        raise
+
+
+def _read_columns(
+    text: Text, offset: int, line: int, dialect: Dialect, options: TableOptions
+) -> tuple[list[Column], list[str]]:
     skipped = SkippedLines(text.path, dialect)
-    columns = None
-    # Arrow takes a quote after a space for text, and a quote that never closes for one long cell.
-    if text.quotes % 2 == 0 and not any(f'{dialect.separator} "' in line for line in opening.lines):
-        columns = _read_even(text, offset, dialect, skipped, options)
+    columns = _read_even(text, offset, dialect, skipped, options) if _suits_arrow(text, dialect) else None
     swallowed = _swallowed_rows(columns, dialect) if columns and text.quotes else []
     if columns is None or swallowed:
         skipped = SkippedLines(text.path, dialect)
-        columns = read_uneven(text.path, offset, first_line, dialect, skipped)
+        columns = read_uneven(text.path, offset, line, dialect, skipped)
         swallowed = _swallowed_rows(columns, dialect)
+    return columns, [*skipped.warnings(), *swallowed]
 
-    warnings = [*dialect.layout.warnings, *skipped.warnings(), *swallowed]
-    separator = dialect.separator
+
+def _suits_arrow(text: Text, dialect: Dialect) -> bool:
+    """Arrow takes a quote after a space for text, and a quote that never closes for one long cell."""
+    quotes = text.quotes
+    if text.has_backslash and (quotes or dialect.is_escaped):
+        with text.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            if dialect.is_escaped:
+                escaped = Counter(match[1] for match in re.finditer(rb"\\(.)", content, re.DOTALL))
+                quotes -= escaped[b'"']
+                # It drops the backslash before any sign, as in \N.
+                is_misread = not set(escaped) <= {b'"', b"\\", dialect.separator.encode()}
+            else:
+                is_misread = re.search(rb'\\"\w', content) is not None
+        if is_misread:
+            return False
+    return quotes % 2 == 0 and not dialect.has_spaced_quotes
+
+
+def named_contents(
+    columns: list[Column],
+    warnings: list[str],
+    opening: Opening,
+    dialect: Dialect,
+    options: TableOptions,
+    places: list[int] | None = None,
+) -> Contents:
+    """The columns under the header's names. `places` are those to keep, if not all that hold something."""
+    warnings, separator, header = [*dialect.layout.warnings, *warnings], dialect.separator, dialect.header
     if separator == NO_SEPARATOR and any(re.match(r'"[^"]*[0-9],[0-9]', line) for line in opening.lines):
         # Only a program that separates with commas puts quotes around one.
         separator = ","
     elif separator == NO_SEPARATOR and not options.decimal:
         warnings += _unsplit_numbers(dialect)
-    return grid_contents(dialect.header, columns, warnings, separator=separator)
+    if not (header and dialect.has_row_names):
+        return grid_contents(header, columns, warnings, separator=separator, places=places)
+    warnings.append(
+        "The header has one name fewer than the rows have fields, as R writes a table. "
+        f"So the first field was taken as the row's name, in a column {quoted(ROW_NAME)}."
+    )
+    contents = grid_contents([ROW_NAME, *header[1:]], columns, warnings, separator=separator, places=places)
+    return replace(contents, row_names=(ROW_NAME,), index_columns=(ROW_NAME,))
 
 
 def _unsplit_numbers(dialect: Dialect) -> list[str]:
@@ -99,7 +159,11 @@ def _parse(
     # Wide tables get larger blocks, since each block costs something for each column.
     block = min(max(_SMALLEST_BLOCK, 4096 * dialect.fields), 4 * limits.LINE_BYTES)
     read = pyarrow.csv.ReadOptions(column_names=list(types), block_size=block)
-    parse = pyarrow.csv.ParseOptions(delimiter=dialect.separator, newlines_in_values=text.quotes > 0)
+    parse = pyarrow.csv.ParseOptions(
+        delimiter=dialect.separator,
+        escape_char=dialect.is_escaped and "\\",
+        newlines_in_values=text.quotes > 0,
+    )
     convert = pyarrow.csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False)
     try:
         return _arrow_columns(text.path, offset, read, parse, convert)

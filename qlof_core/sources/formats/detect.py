@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qlof_core.base.advice import advice
 from qlof_core.settings.reading import TableOptions
+from qlof_core.sources import limits
 from qlof_core.sources.formats import packing
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.formats.encoding import as_utf8
@@ -59,7 +60,9 @@ def read_contents(path: Path, options: TableOptions, expected: list[str]) -> Con
             if not packing.unpack(path, _head(path), unpacked, packed_size):
                 break
             path = unpacked
-        return _read_binary(path, options, expected) or _read_text(path, Path(folder), options, expected)
+        return _read_binary(path, Path(folder), options, expected) or _read_text(
+            path, Path(folder), options, expected
+        )
 
 
 def _head(path: Path, size: int = _HEAD_BYTES) -> bytes:
@@ -67,7 +70,7 @@ def _head(path: Path, size: int = _HEAD_BYTES) -> bytes:
         return file.read(size)
 
 
-def _read_binary(path: Path, options: TableOptions, expected: list[str]) -> Contents | None:
+def _read_binary(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents | None:
     head = _head(path)
     # Each reader is imported when it is needed, since a small scan takes less time than all the imports.
     if re.match(rb"PAR[1E](?:[^\t\r\n -~]|\Z)", head):
@@ -89,7 +92,7 @@ def _read_binary(path: Path, options: TableOptions, expected: list[str]) -> Cont
     if head.startswith((packing.ZIP, _OLD_WORKBOOK)):
         from qlof_core.sources.formats.workbook import read_workbook
 
-        return read_workbook(path, options, expected)
+        return read_workbook(path, options, expected, folder)
     for start, kind in _OTHER_FILES.items():
         if re.match(start, head, re.DOTALL):
             raise Refusal("is " + kind)
@@ -97,6 +100,7 @@ def _read_binary(path: Path, options: TableOptions, expected: list[str]) -> Cont
 
 
 def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents:
+    limits.check_size(path.stat().st_size)
     text = as_utf8(path, folder / "decoded", options.encoding, expected)
     if text is None:
         raise Refusal(

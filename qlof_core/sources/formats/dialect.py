@@ -5,6 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,8 @@ from qlof_core.base.advice import advice
 from qlof_core.settings.files import SEPARATORS
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
-from qlof_core.sources.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from qlof_core.sources.formats.layout import Layout, find_layout
+from qlof_core.sources.formats.rows import SAMPLE_ROWS, Row
 from qlof_core.sources.refusal import NoRows, Refusal
 from qlof_core.sources.spellings import SPACES
 
@@ -35,17 +37,20 @@ class Dialect:
     layout: Layout
     # How many fields most rows have, trailing empty ones included.
     fields: int
+    # Whether a backslash, and not a second quote, marks a quote within a cell.
+    is_escaped: bool = False
+    # Whether each row starts with its name, for which the header has no cell.
+    has_row_names: bool = False
+    # Whether a space stands between a separator and a quote.
+    has_spaced_quotes: bool = False
 
     @property
     def header(self) -> list[str] | None:
-        if self.layout.header is None:
-            return None
-        names = self.rows[self.layout.header].cells
-        return names[1:] if self.separator == " " and names[0] == "#" else names
+        return None if self.layout.header is None else self.rows[self.layout.header].cells
 
     @property
     def body(self) -> list[Row]:
-        return [row for row in self.rows[self.layout.start :] if row.filled]
+        return [row for row in self.rows[self.layout.start :] if row.filled and not row.is_comment]
 
     @property
     def width(self) -> int:
@@ -64,11 +69,18 @@ class Opening:
         return self.mark_bytes + sum(len(text.encode()) for text in self.lines[: line - 1])
 
 
-def split_lines(lines: Iterable[str], separator: str, *, strict: bool = False) -> Any:
+def split_lines(
+    lines: Iterable[str], separator: str, is_escaped: bool = False, *, strict: bool = False
+) -> Any:
     """A `csv` reader over the lines."""
     # The limit belongs to the whole process, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_BYTES))
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    if is_escaped:
+        # Before any other sign a backslash is itself, as in \N or a Windows path.
+        pair = re.compile(rf'(\\[\\"{re.escape(separator)}\r\n])|\\')
+        lines = (pair.sub(lambda match: match[1] or "\\\\", line) if "\\" in line else line for line in lines)
+    escape = "\\" if is_escaped else None
+    return csv.reader(lines, delimiter=separator, escapechar=escape, skipinitialspace=True, strict=strict)
 
 
 def read_opening(path: Path, header_line: int | None) -> Opening:
@@ -158,21 +170,67 @@ def _without_signs(
 
 
 def _try(lines: list[str], separator: str, options: TableOptions, expected: list[str]) -> Dialect:
-    reader, rows, line = split_lines(lines, separator), [], 1
+    is_escaped = _is_escaped(lines, separator)
+    reader, rows, line = split_lines(lines, separator, is_escaped), [], 1
     try:
         for cells in reader:
-            rows.append(Row(cells[: limits.MOST_COLUMNS + 1], line))
+            is_comment = separator == " " and cells[:1] == ["#"]
+            rows.append(Row(cells[is_comment : limits.MOST_COLUMNS + 1], line, is_comment))
             line = reader.line_num + 1
     except csv.Error as error:
         raise limits.oversized_cell(f"on line {line:,}") from error
+    short = _header_without_corner(rows, lines, separator) if options.header != 0 else None
+    if short is not None:
+        rows[short] = Row(["", *rows[short].cells], rows[short].line)
     layout = find_layout(rows, options.header, expected)
-    body = [row for row in rows[layout.start :] if row.filled] or rows
+    body = [row for row in rows[layout.start :] if row.filled and not row.is_comment] or rows
     widths = Counter(len(row.cells) for row in body if len(row.cells) > 1)
     if layout.header is not None:
         # The header breaks a tie.
         named = len(rows[layout.header].cells)
         widths = Counter({width: 2 * count + (width == named) for width, count in widths.items()})
-    return Dialect(separator, rows, layout, widths.most_common(1)[0][0] if widths else 1)
+    fields = widths.most_common(1)[0][0] if widths else 1
+    has_row_names = short is not None and short == layout.header
+    has_spaced_quotes = any(f'{separator} "' in line for line in lines)
+    return Dialect(separator, rows, layout, fields, is_escaped, has_row_names, has_spaced_quotes)
+
+
+def _is_escaped(lines: list[str], separator: str) -> bool:
+    """Whether the lines split more cleanly if a backslash escapes a quote or the separator."""
+    if not any('\\"' in line or f"\\{separator}" in line for line in lines):
+        return False
+
+    def even_rows(is_escaped: bool) -> int:
+        widths: Counter[int] = Counter()
+        with suppress(csv.Error):
+            widths.update(map(len, split_lines(lines, separator, is_escaped, strict=True)))
+        return max(widths.values(), default=0)
+
+    return even_rows(True) > even_rows(False)
+
+
+def _header_without_corner(rows: list[Row], lines: list[str], separator: str) -> int | None:
+    """The place of a first line that has no cell above the rows' names, as R's write.table leaves it."""
+    places = [at for at, row in enumerate(rows) if row.filled and not row.is_remark]
+    header, *body = [rows[at] for at in places] or [Row([], 0)]
+    if len(body) < 2 or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return None
+    names = [row.cells[0] for row in body]
+    if len(set(names)) < len(names) or not body[0].numbers - {0} or not any(row.cells[-1] for row in body):
+        return None
+    if all(lines[row.line - 1].startswith('"') for row in (header, *body)):
+        return places[0]
+    counts = [int(name) for name in names if re.fullmatch("[1-9][0-9]{0,9}", name)]
+    are_names = all(0 in row.words for row in body) or (
+        len(counts) == len(names) and counts == sorted(counts)
+    )
+    # An unquoted decimal comma also gives each row one field too many.
+    may_be_split = separator == "," and all(
+        re.search(r"(?:^|,)-?\d+,\d+(?:,|$)", ",".join(row.cells)) for row in body
+    )
+    is_count = counts == list(range(1, len(names) + 1))
+    is_header = len(header.cells) > 1 and len(header.words) == len(header.cells)
+    return places[0] if is_header and are_names and (is_count or not may_be_split) else None
 
 
 class _Merit(NamedTuple):

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from qlof_core.base.advice import advice
 from qlof_core.base.wording import quoted
-from qlof_core.sources import limits
 from qlof_core.sources.formats.packing import write_scratch
 from qlof_core.sources.names import folded
 from qlof_core.sources.refusal import Refusal
@@ -43,6 +42,7 @@ class Text:
     path: Path
     # How many double quotes it holds.
     quotes: int
+    has_backslash: bool
     # In bytes. Whole blocks are counted, so it may be up to two megabytes short.
     longest_line: int
     warnings: list[str] = field(default_factory=list)
@@ -50,7 +50,6 @@ class Text:
 
 def as_utf8(path: Path, scratch: Path, encoding: str | None, expected: list[str]) -> Text | None:
     """The file itself if it is UTF-8, or else a copy at `scratch`. None if it is no text."""
-    limits.check_size(path.stat().st_size)
     with path.open("rb") as file:
         head = file.read(_SAMPLE_BYTES)
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
@@ -84,15 +83,17 @@ def _survey(path: Path) -> Text:
     """Raises UnicodeDecodeError unless the file is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     quotes = unbroken = longest = 0
+    has_backslash = False
     for block in _blocks(path):
         if not block.isascii() or decoder.getstate()[0]:
             decoder.decode(block)
         if b'"' in block:
             quotes += block.count(b'"')
+        has_backslash = has_backslash or b"\\" in block
         unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
         longest = max(longest, unbroken)
     decoder.decode(b"", final=True)
-    return Text(path, quotes, longest)
+    return Text(path, quotes, has_backslash, longest)
 
 
 def _decode(path: Path, target: Path, encoding: str, errors: str = "strict") -> Path:

@@ -10,7 +10,7 @@ from qlof_core.base.arrays import Floats, Mask
 from qlof_core.base.buffers import Column, is_text, mask_of, number_array, text_array
 from qlof_core.base.wording import counted, quoted
 from qlof_core.sources.formats.contents import Contents, index_columns, named_cells, numbers_by_name
-from qlof_core.sources.formats.layout import Row
+from qlof_core.sources.formats.rows import Row
 from qlof_core.sources.spellings import SPACES, unit_of
 
 MOST_NOTES = 20
@@ -24,11 +24,17 @@ def grid_contents(
     *,
     separator: str | None = None,
     stored_numbers: Sequence[Floats | None] = (),
+    places: list[int] | None = None,
 ) -> Contents:
     """Name the columns, and drop blank columns, empty rows, repeats of the header and closing notes."""
     warnings = list(warnings)
     names = [*(header or ()), *[""] * len(columns)][: len(columns)]
-    places = [place for place, column in enumerate(columns) if names[place] or not is_blank(column)]
+    filled = [place for place, column in enumerate(columns) if names[place] or not is_blank(column)]
+    places = filled if places is None else places
+    if late := set(filled).difference(places):
+        warnings.append(
+            f"Left out column {min(late) + 1:,}, which has no name and is empty in the first rows."
+        )
     stored = [stored_numbers[place] if stored_numbers else None for place in places]
     is_one_field = len(columns) == 1 and separator is not None
     names, columns = [names[place] for place in places], [columns[place] for place in places]

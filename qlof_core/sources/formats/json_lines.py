@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from qlof_core.base.wording import quoted
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
 from qlof_core.sources.formats.columnar import typed_contents
-from qlof_core.sources.formats.contents import Contents
+from qlof_core.sources.formats.contents import ROW_NAME, Contents
 from qlof_core.sources.formats.loose import loose_contents, loose_grid
 from qlof_core.sources.refusal import Refusal
 
@@ -30,7 +31,12 @@ def read_json(path: Path, options: TableOptions, expected: list[str]) -> Content
     try:
         if (contents := _read_regular(path)) is not None:
             return contents
-        records = _records(_values(path.read_text(encoding="utf-8-sig")))
+        values = _values(path.read_text(encoding="utf-8-sig"))
+        opening = list(islice(values, 2))
+        if len(opening) == 1 and (contents := _keyed_table(opening[0], expected)):
+            return contents
+        unwrapped = _unwrapped(opening[0]) if len(opening) == 1 else None
+        records = chain(opening, values) if unwrapped is None else iter(unwrapped)
         first = list(islice(records, 1))
         if first and isinstance(first[0], list):
             return loose_grid(_lists(chain(first, records), len(first[0])), options.header, expected)
@@ -102,12 +108,6 @@ def _values(text: str) -> Iterator[Any]:
         yield value
 
 
-def _records(values: Iterator[Any]) -> Iterator[Any]:
-    opening = list(islice(values, 2))
-    records = _unwrapped(opening[0]) if len(opening) == 1 else None
-    return chain(opening, values) if records is None else iter(records)
-
-
 def _unwrapped(document: Any) -> Iterable[Any] | None:
     """The records of a file that is one JSON value. None if that value is itself the only record."""
     if isinstance(document, list):
@@ -120,13 +120,43 @@ def _unwrapped(document: Any) -> Iterable[Any] | None:
     nested = [each for each in arrays if isinstance(each[0], dict | list)]
     if len(nested) == 1:
         return nested[0]
-    # Column by column: as arrays, or as pandas writes them, in objects keyed by the row.
-    columns = list(document.values())
-    if all(isinstance(each, dict) and list(each) == list(columns[0]) for each in columns):
-        columns = [list(each.values()) for each in columns if all(map(str.isdigit, each))]
-    if columns and all(isinstance(each, list) and len(each) == len(columns[0]) for each in columns):
-        return (dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True))
+    values = list(document.values())
+    if values and all(isinstance(each, list) and len(each) == len(values[0]) for each in values):
+        return (dict(zip(document, row, strict=True)) for row in zip(*values, strict=True))
     return None
+
+
+def _keyed_table(document: Any, expected: list[str]) -> Contents | None:
+    """An object of objects, as pandas writes a table by columns or by index. None for anything else."""
+    inner = list(document.values()) if isinstance(document, dict) else []
+    if not inner or not all(isinstance(each, dict) and each for each in inner):
+        return None
+    # Names such as position.x show that the object is one record.
+    if any(name.partition(".")[0] in document and name not in document for name in expected):
+        return None
+    rows = document
+    if all(list(each) == list(inner[0]) for each in inner) and _is_by_columns(document, list(inner[0])):
+        rows = {row: {name: column[row] for name, column in document.items()} for row in inner[0]}
+    elif len(inner) < 2 or not set(inner[0]).intersection(inner[1]):
+        return None
+    if all(map(str.isdigit, rows)) or any(ROW_NAME in record for record in rows.values()):
+        return _from_objects(rows.values())
+    contents = _from_objects({ROW_NAME: name} | record for name, record in rows.items())
+    return replace(contents, row_names=(ROW_NAME,), index_columns=(ROW_NAME,))
+
+
+def _is_by_columns(document: dict[str, Any], inner_keys: list[str]) -> bool:
+    """Rows have numbers for keys. Failing that, a column's values have one type, or the rows are more."""
+    is_numbered = all(map(str.isdigit, inner_keys))
+    if is_numbered != all(map(str.isdigit, document)):
+        return is_numbered
+
+    def is_mixed(values: Iterable[Any]) -> bool:
+        return len({isinstance(value, str) for value in values if value is not None}) > 1
+
+    within = any(is_mixed(each.values()) for each in document.values())
+    across = any(is_mixed(each[key] for each in document.values()) for key in inner_keys)
+    return across if within != across else len(inner_keys) >= len(document)
 
 
 def _lists(records: Iterable[Any], width: int) -> Iterator[list[Any]]:

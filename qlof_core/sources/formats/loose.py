@@ -14,7 +14,8 @@ from qlof_core.base.buffers import number_array, text_array
 from qlof_core.sources import limits
 from qlof_core.sources.formats.contents import Contents, named_cells, numbers_by_name
 from qlof_core.sources.formats.grid import grid_contents
-from qlof_core.sources.formats.layout import SAMPLE_ROWS, Row, find_layout
+from qlof_core.sources.formats.layout import find_layout
+from qlof_core.sources.formats.rows import SAMPLE_ROWS, Row
 from qlof_core.sources.refusal import NoRows
 
 _EXACT_WHOLE = 2**53

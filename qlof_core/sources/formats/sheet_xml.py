@@ -21,6 +21,11 @@ _EMPTY_TEXT = re.compile(rb' t="str"[^<>]*><f[^<>]*>[^<>]*</f>(?:<v ?/>|<v></v>)
 
 @dataclass
 class SheetFacts:
+    """What one pass over a sheet's XML showed."""
+
+    # The XML's name in the archive.
+    part: str = ""
+    cells: int = 0
     rows: int = 0
     # Columns up to Z count as one: no sheet is too large for them.
     columns: int = 1
@@ -30,7 +35,13 @@ class SheetFacts:
     padded: dict[int, int] = field(default_factory=dict)
     uncalculated: int = 0
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the cells may span a large rectangle that is nearly empty."""
+        return self.rows * max(self.columns, 26) > 100_000 + 30 * self.cells
+
     def as_shown(self, rows: Iterator[list[Any]], first_column: int) -> Iterator[Sequence[Any]]:
+        """calamine's rows, with the error cells and leading zeros put back."""
         for number, row in enumerate(rows):
             for column, digits in self.padded.items():
                 place = column - first_column
@@ -51,19 +62,21 @@ def survey_sheet(path: Path, name: str) -> SheetFacts:
     with zipfile.ZipFile(path) as archive:
         if (part := _part_of(archive, name)) is None:
             return facts
+        facts.part = part
         paddings = _padding_styles(archive)
         for block in _whole_cells(archive, part):
+            facts.cells += block.count(b"c>")
             facts.rows = max([facts.rows, *map(int, _ROW.findall(block))])
             facts.columns = max(
-                [facts.columns, *(_place(each) + 1 for each in set(_FAR_COLUMN.findall(block)))]
+                [facts.columns, *(column_place(each) + 1 for each in set(_FAR_COLUMN.findall(block)))]
             )
             if b"</f>" in block:
                 facts.uncalculated += len(_UNCALCULATED.findall(block)) - len(_EMPTY_TEXT.findall(block))
             for letters, row, error in _ERROR.findall(block) if b't="e"' in block else ():
-                facts.errors.setdefault(int(row) - 1, {})[_place(letters)] = error.decode()
+                facts.errors.setdefault(int(row) - 1, {})[column_place(letters)] = error.decode()
             for style, digits in paddings.items():
                 for letters in set(re.findall(rb' r="([A-Z]{1,3})[0-9]+" s="%d"' % style, block)):
-                    facts.padded[_place(letters)] = digits
+                    facts.padded[column_place(letters)] = digits
     return facts
 
 
@@ -105,5 +118,11 @@ def _padding_styles(archive: zipfile.ZipFile) -> dict[int, int]:
     return {style: len(code) for style, code in enumerate(formats) if re.fullmatch("0{2,30}", code)}
 
 
-def _place(letters: bytes) -> int:
+def column_letters(place: int) -> str:
+    """A, B and so on for 0, 1 and so on."""
+    return column_letters(place // 26 - 1) + chr(65 + place % 26) if place >= 0 else ""
+
+
+def column_place(letters: bytes) -> int:
+    """The reverse of `column_letters`."""
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1

@@ -15,7 +15,7 @@ from qlof_core.base.wording import counted, quoted
 from qlof_core.sources import limits
 from qlof_core.sources.formats.dialect import Dialect, split_lines
 from qlof_core.sources.formats.grid import MOST_NOTES, skipped_notes
-from qlof_core.sources.formats.layout import Row
+from qlof_core.sources.formats.rows import Row, numeric_columns
 from qlof_core.sources.refusal import Refusal
 from qlof_core.sources.spellings import SPACES
 
@@ -97,16 +97,20 @@ def _even_rows(
 ) -> Iterator[list[str]]:
     width, text = dialect.width, ""
     # A line must reach the last column of numbers, and should reach the last that has a name.
-    needed = min(max(dialect.layout.numeric, default=width) + 1, width)
+    needed = min(max(numeric_columns(dialect.rows[dialect.layout.start :]), default=width) + 1, width)
     named = max([needed, *(place for place, name in enumerate(dialect.header or (), start=1) if name)])
     padding = re.compile(_SPACE_AFTER_QUOTE.format(re.escape(dialect.separator)))
 
     def lines() -> Iterator[str]:
         nonlocal text
         for text in file:
-            yield padding.sub("", text) if '" ' in text and dialect.separator != " " else text
+            yield (
+                padding.sub("", text)
+                if '" ' in text and dialect.separator != " " and not dialect.is_escaped
+                else text
+            )
 
-    reader, line = split_lines(lines(), dialect.separator, strict=True), first_line
+    reader, line = split_lines(lines(), dialect.separator, dialect.is_escaped, strict=True), first_line
     try:
         for cells in reader:
             if len(cells) == width:
