@@ -1,6 +1,7 @@
-"""QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's free backends."""
+"""QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's backends."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
+from scipy.sparse import csr_matrix
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
@@ -19,42 +20,44 @@ from qlof_core.analysis.flagging import count_top, score_bounds
 from qlof_core.base.advice import Mention, as_keyword, worded
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.errors import InputError
-from qlof_core.base.machine import cores, require_memory
+from qlof_core.base.machine import cores
 from qlof_core.base.wording import listed
-from qlof_core.estimator_state import PICKLE_FORMAT, pack, refuse_newer_pickle, unpack
+from qlof_core.estimator_rows import nearest_rows, new_rows, training_rows
+from qlof_core.estimator_state import PICKLE_FORMAT, Fit, pack, refuse_newer_pickle, unpack
+from qlof_core.metrics.registry import metric_of, with_metric
+from qlof_core.metrics.scikit import effective, metric_from
+from qlof_core.model.points import collapse
 from qlof_core.model.tables import Scores
 from qlof_core.model.usage import Usage
-from qlof_core.pipeline.in_memory import score_values
-from qlof_core.settings import Settings, Stage, make_settings
+from qlof_core.pipeline.in_memory import find_neighbors, score_values
+from qlof_core.settings import SCOPES, Settings, Stage, make_settings
 from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
-# Parameters that are settings of the same name.
-_SETTINGS = (
-    "backend",
-    "duplicates",
-    "circuits",
-    "oracles",
-    "precision",
-    "repeats",
-    "shots",
-    "seed",
-    "max_cost",
-    "max_shots",
-)
+__all__ = ["QuantumLOF"]
+
 # What stands in for the settings that are no parameters, or have another name here.
-_OTHER_NAMES = {"k": "n_neighbors", "scale": "scaled features", "columns": "a feature selector"}
+_OTHER_NAMES = {
+    "k": "n_neighbors",
+    "scale": "scaled features",
+    "columns": "a feature selector",
+    "sample": "a sample of the rows",
+}
 
 
-def _needs_novelty(novelty: bool) -> Callable[["QuantumLOF"], bool]:
-    def check(estimator: "QuantumLOF") -> bool:
-        if bool(estimator.novelty) != novelty:
-            raise AttributeError(
-                f"This method needs novelty={novelty}. With novelty=False, fit_predict labels the training "
-                "rows. With novelty=True, predict, decision_function and score_samples judge new rows."
-            )
-        return True
+def _needs_novelty(novelty: bool) -> Callable[[Any], Any]:
+    def decorate(method: Callable[..., Any]) -> Any:
+        def check(estimator: "QuantumLOF") -> bool:
+            if bool(estimator.novelty) != novelty:
+                raise AttributeError(
+                    f"{method.__name__} is not available when novelty={not novelty}. With novelty=False, "
+                    "fit_predict labels the training rows. With novelty=True, predict, decision_function "
+                    "and score_samples judge new rows."
+                )
+            return True
 
-    return check
+        return available_if(check)(method)
+
+    return decorate
 
 
 class QuantumLOF(OutlierMixin, BaseEstimator):
@@ -63,19 +66,23 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
     Parameters
     ----------
     n_neighbors : int
-        Neighbors per row, not counting the row itself. Must be less than the number of training rows.
+        Neighbors per row, not counting the row itself. It is lowered if there are too few training rows.
     backend : str
-        What computes: "exact", "emulator", "aer", "braket-local" or "ibm:fake_NAME".
+        What computes: "exact", "emulator", "aer", "braket-local", "ibm:NAME" or "braket:ARN".
     novelty : bool
         False: `fit_predict` labels the training rows. True: `predict` and its kin judge new rows.
     contamination : "auto" or float in (0, 0.5]
         The share of training rows to call outliers. "auto" cuts at a score of 1.5.
     duplicates : "cap", "infinite" or "distinct"
         How to score a row that has `n_neighbors` or more copies.
-    stage_backend, circuits, oracles, precision, repeats, shots, seed, max_cost, max_shots
+    stage_backend, circuits, oracles, precision, repeats, shots, seed
         As the command line's flags of the same names.
+    store : str, path or None
+        A folder or s3:// URL that keeps finished stages and device jobs. Paid devices need one.
+    max_cost, max_shots, resubmit
+        As the flags of the same names. Each call that computes has the whole budget.
     metric, p, metric_params
-        As in scikit-learn, but any distance other than the Euclidean is refused.
+        As in scikit-learn. A metric that is no Euclidean distance in any space needs the exact backend.
     n_jobs : int or None
         Threads, counted as in scikit-learn, except that None means every core.
     algorithm, leaf_size
@@ -91,7 +98,9 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         Rows whose negated LOF is below this are outliers.
     usage_ : dict
         Per stage of the fit: circuits, shots, oracle queries and classical steps.
-    n_neighbors_, n_samples_fit_, n_features_in_, feature_names_in_, effective_metric_
+    n_neighbors_, n_samples_fit_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    effective_metric_, effective_metric_params_
         As in scikit-learn.
     """
 
@@ -112,9 +121,11 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         seed: int = 0,
         max_cost: float | None = None,
         max_shots: int | None = None,
+        store: str | os.PathLike[str] | None = None,
+        resubmit: bool = False,
         algorithm: str = "auto",
         leaf_size: int = 30,
-        metric: str = "minkowski",
+        metric: str | Callable[..., float] = "minkowski",
         p: float = 2,
         metric_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
@@ -133,6 +144,8 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         self.seed = seed
         self.max_cost = max_cost
         self.max_shots = max_shots
+        self.store = store
+        self.resubmit = resubmit
         self.algorithm = algorithm
         self.leaf_size = leaf_size
         self.metric = metric
@@ -142,105 +155,190 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Score the rows of X, of shape (n_samples, n_features), among themselves. y is ignored."""
-        settings = self._make_settings()
-        values = self._validated(X, reset=True)
-        if settings.k >= len(values):
-            raise InputError(
-                f"n_neighbors={settings.k} needs at least {settings.k + 1:,} rows, and X has "
-                f"n_samples={len(values)}. Give more rows or a smaller n_neighbors."
+        with _in_parameter_terms():
+            name, parameters = effective(self.metric, self.p, self.metric_params)
+            metric = metric_from(name, parameters)
+            settings = with_metric(self._make_settings(), metric)
+            metric_of(settings)
+            values = self._validated(X, name, reset=True)
+            if callable(name) and settings.store is not None:
+                raise InputError("A store cannot tell one metric function from another. Give store=None.")
+            settings = _with_possible_k(settings, values.shape[0])
+            scores, usage = score_values(
+                training_rows(values, metric, settings), settings, None, _threads(self.n_jobs)
             )
-        scores, usage = self._score(values, settings, None)
+        _pass_on_warnings(usage)
         if settings.duplicates != "distinct" and scores.densities.in_pile.any():
             warnings.warn(_pile_warning(scores, settings.k), stacklevel=2)
 
-        self._settings, self._scores = settings, scores
+        self._fit = Fit(settings, metric, scores)
         self.negative_outlier_factor_ = -scores.factors.lof[scores.place]
         bounds: tuple[Floats | None, ...] = score_bounds(scores, settings) or (None, None)
         self.lof_low_, self.lof_high_ = bounds
         self.offset_ = -_cut(-self.negative_outlier_factor_, settings.contamination)
         self.usage_ = {stage: spent.model_dump() for stage, spent in usage.items()}
-        self.n_neighbors_, self.n_samples_fit_ = settings.k, len(values)
-        self.effective_metric_ = "euclidean"
+        self.n_neighbors_, self.n_samples_fit_ = settings.k, len(scores.place)
+        self.effective_metric_, self.effective_metric_params_ = name, parameters
         return self
 
-    @available_if(_needs_novelty(False))
+    @_needs_novelty(False)
     def fit_predict(self, X: ArrayLike, y: object = None) -> Ints:
         """Fit, and label each row of X: -1 for an outlier and 1 for an inlier."""
-        return np.where(self.fit(X).negative_outlier_factor_ < self.offset_, -1, 1)
+        return self.fit(X)._predict()
 
-    @available_if(_needs_novelty(True))
-    def predict(self, X: ArrayLike) -> Ints:
-        """Label new rows: -1 for an outlier and 1 for an inlier."""
-        return np.where(self.decision_function(X) < 0, -1, 1)
+    @_needs_novelty(True)
+    def predict(self, X: ArrayLike | None = None) -> Ints:
+        """Label new rows, or without X the training rows: -1 for an outlier and 1 for an inlier."""
+        return self._predict(X)
 
-    @available_if(_needs_novelty(True))
+    @_needs_novelty(True)
     def decision_function(self, X: ArrayLike) -> Floats:
         """`score_samples` less `offset_`: negative for an outlier."""
         return self.score_samples(X) - self.offset_
 
-    @available_if(_needs_novelty(True))
+    @_needs_novelty(True)
     def score_samples(self, X: ArrayLike) -> Floats:
         """Minus the LOF of new rows against the training rows: the lower, the more unusual."""
         check_is_fitted(self, "offset_")
-        scores, _ = self._score(self._validated(X, reset=False), self._settings, self._scores)
+        with _in_parameter_terms():
+            scores, usage = score_values(
+                self._new_rows(X), self._fit.settings, self._fit.scores, _threads(self.n_jobs)
+            )
+        _pass_on_warnings(usage)
         return -scores.factors.lof[scores.place]
+
+    def kneighbors(
+        self, X: ArrayLike | None = None, n_neighbors: int | None = None, return_distance: bool = True
+    ) -> tuple[Floats, Ints] | Ints:
+        """The distances and indices of each row's nearest training rows, both (n_queries, n_neighbors).
+
+        Without X the queries are the training rows, and none is its own neighbor. The backend searches, so
+        a quantum one gives measured distances.
+        """
+        check_is_fitted(self, "offset_")
+        k, own, fitted = (
+            self.n_neighbors_ if n_neighbors is None else n_neighbors,
+            X is None,
+            self._fit.scores,
+        )
+        with _in_parameter_terms():
+            points, place = fitted.points, fitted.place
+            if X is not None:
+                points, place = collapse(self._new_rows(X), self._fit.settings.duplicates)
+            _check_neighbor_count(k, self.n_samples_fit_, len(place), own)
+            table = fitted.neighborhoods
+            if not own or k > self.n_neighbors_:
+                # With duplicates="distinct", copies have no weight, and fewer points hold enough rows.
+                settings = self._fit.settings.model_copy(
+                    update={"k": int(min(k, fitted.points.weights.sum() - own))}
+                )
+                table, usage = find_neighbors(
+                    points, settings, None if own else fitted, _threads(self.n_jobs)
+                )
+                _pass_on_warnings(usage)
+        distances, indices = nearest_rows(table, place, fitted, k, own)
+        return (distances, indices) if return_distance else indices
+
+    def kneighbors_graph(
+        self, X: ArrayLike | None = None, n_neighbors: int | None = None, mode: str = "connectivity"
+    ) -> csr_matrix:
+        """`kneighbors` as a sparse (n_queries, n_samples_fit_) matrix of ones, or of the distances."""
+        if mode not in ("connectivity", "distance"):
+            raise InputError(f"mode cannot be {mode!r}: give 'connectivity' or 'distance'.")
+        distances, indices = self.kneighbors(X, n_neighbors)
+        entries = distances.ravel() if mode == "distance" else np.ones(indices.size)
+        starts = np.arange(len(indices) + 1) * indices.shape[1]
+        return csr_matrix((entries, indices.ravel(), starts), (len(indices), self.n_samples_fit_))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        tags.input_tags.allow_nan = self.metric == "nan_euclidean"
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = vars(self) | {"_format": PICKLE_FORMAT}
-        if "_scores" in state:
-            state["_fitted"] = pack(state.pop("_settings"), state.pop("_scores"))
+        if "_fit" in state:
+            state["_fitted"] = pack(state.pop("_fit"))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         refuse_newer_pickle(state.pop("_format"))
         if "_fitted" in state:
-            self._settings, self._scores = unpack(state.pop("_fitted"))
+            parameters = state.setdefault("effective_metric_params_", {})
+            self._fit = unpack(state.pop("_fitted"), state["effective_metric_"], parameters)
         # A parameter that is newer than the pickle gets its default.
         self.__dict__.update(vars(QuantumLOF()) | state)
+
+    # Code that builds on scikit-learn's class uses these two private names of it.
+    @property
+    def _fit_X(self) -> Any:
+        """The training rows, as the metric embedded them."""
+        return self._fit.scores.points.values[self._fit.scores.place]
+
+    def _predict(self, X: ArrayLike | None = None) -> Ints:
+        check_is_fitted(self, "offset_")
+        return np.where(
+            (self.negative_outlier_factor_ if X is None else self.score_samples(X)) < self.offset_, -1, 1
+        )
 
     def _make_settings(self) -> Settings:
         if not isinstance(self.novelty, bool | np.bool_):
             raise InputError(f"novelty cannot be {self.novelty!r}: give True or False.")
-        euclidean = self.metric in ("euclidean", "l2") or (self.metric in ("minkowski", "p") and self.p == 2)
-        if not euclidean or self.metric_params:
-            raise InputError(
-                f"QuantumLOF measures Euclidean distance only, and got metric={self.metric!r}, p={self.p!r}, "
-                f"metric_params={self.metric_params!r}. Leave these at their defaults."
-            )
-        with _in_parameter_terms():
-            return make_settings(
-                k=self.n_neighbors,
-                contamination=None if self.contamination == "auto" else self.contamination,
-                stage_backend=self.stage_backend or {},
-                **{name: getattr(self, name) for name in _SETTINGS},
-            )
+        given = {name: value for name, value in vars(self).items() if name in SCOPES and name != "metric"}
+        return make_settings(
+            **given
+            | {
+                "k": self.n_neighbors,
+                "contamination": None if self.contamination == "auto" else self.contamination,
+                "stage_backend": self.stage_backend or {},
+                "store": os.fspath(self.store) if isinstance(self.store, os.PathLike) else self.store,
+            }
+        )
 
-    def _validated(self, X: ArrayLike, reset: bool) -> Floats:
+    def _new_rows(self, X: ArrayLike) -> Any:
+        values = self._validated(X, self.effective_metric_, reset=False)
+        return new_rows(values, self._fit.metric, self._fit.scores)
+
+    def _validated(self, X: ArrayLike, metric: Any, reset: bool) -> Any:
         # scikit-learn's checks take an eighth of a small fit, and would pass such an array unchanged.
         plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
         if reset and plain and not hasattr(self, "feature_names_in_") and np.isfinite(X).all():
             self.n_features_in_ = np.shape(X)[1]
             return np.ascontiguousarray(X)
-        values = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=np.float64, order="C")
-        if issparse(values):
-            require_memory(24 * math.prod(values.shape), "X as a dense array", "Give it fewer columns.")
-            return values.toarray()
-        return values
+        finite = "allow-nan" if metric == "nan_euclidean" else True
+        return validate_data(
+            self, X, reset=reset, accept_sparse="csr", dtype=np.float64, order="C", ensure_all_finite=finite
+        )
 
-    def _score(
-        self, values: Floats, settings: Settings, baseline: Scores | None
-    ) -> tuple[Scores, dict[Stage, Usage]]:
-        with _in_parameter_terms():
-            scores, usage = score_values(values, settings, baseline, _threads(self.n_jobs))
-        for message in dict.fromkeys(message for spent in usage.values() for message in spent.warnings):
-            warnings.warn(worded(message, _as_parameter), stacklevel=3)
-        return scores, usage
+
+def _with_possible_k(settings: Settings, rows: int) -> Settings:
+    if settings.k < rows:
+        return settings
+    _check_neighbor_count(max(rows - 1, 1), rows, rows, own=True)
+    warnings.warn(
+        f"X has only {rows} rows, too few for n_neighbors={settings.k}, so n_neighbors will be set to "
+        "(n_samples - 1). Every row is then a neighbor of every other, which can rank an outlier last.",
+        stacklevel=3,
+    )
+    return settings.model_copy(update={"k": rows - 1})
+
+
+def _check_neighbor_count(k: Any, fitted_rows: int, rows: int, own: bool) -> None:
+    if not isinstance(k, Integral) or k < 1:
+        raise InputError(f"n_neighbors cannot be {k!r}: give a whole number from 1.")
+    if k > fitted_rows - own:
+        raise InputError(
+            f"Expected n_neighbors {'<' if own else '<='} n_samples_fit, but n_neighbors = {k}, "
+            f"n_samples_fit = {fitted_rows}, n_samples = {rows}. Fit more rows, or ask for fewer neighbors."
+        )
+
+
+def _pass_on_warnings(usage: dict[Stage, Usage]) -> None:
+    for message in dict.fromkeys(message for spent in usage.values() for message in spent.warnings):
+        warnings.warn(worded(message, _as_parameter), stacklevel=3)
 
 
 def _cut(lof: Floats, contamination: float | None) -> float:

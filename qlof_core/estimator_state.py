@@ -3,13 +3,18 @@
 The keys below are a file format. When a stage's table changes, `unpack` must still read them.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 from qlof_core.base.errors import InputError
+from qlof_core.metrics.metric import Metric
+from qlof_core.metrics.registry import with_metric
+from qlof_core.metrics.scikit import metric_from
 from qlof_core.model.tables import Candidates, Densities, Factors, Neighborhoods, Points, Scores
 from qlof_core.settings import Settings
 
-PICKLE_FORMAT = 1
+# Format 2 added the metric, and training rows that are a sparse matrix.
+PICKLE_FORMAT = 2
 _FIELDS = {
     "points": ("values", "weights"),
     "neighborhoods": (
@@ -22,6 +27,15 @@ _FIELDS = {
 }
 
 
+@dataclass(frozen=True)
+class Fit:
+    """All that scoring new rows needs, whatever becomes of the estimator's parameters after the fit."""
+
+    settings: Settings
+    metric: Metric
+    scores: Scores
+
+
 def refuse_newer_pickle(version: int) -> None:
     if version > PICKLE_FORMAT:
         raise InputError(
@@ -30,10 +44,12 @@ def refuse_newer_pickle(version: int) -> None:
         )
 
 
-def pack(settings: Settings, scores: Scores) -> dict[str, Any]:
+def pack(fit: Fit) -> dict[str, Any]:
+    scores = fit.scores
     tables = vars(scores) | {"candidates": scores.neighborhoods.candidates}
     return {
-        "settings": settings.model_dump(exclude_unset=True),
+        "settings": fit.settings.model_dump(exclude_unset=True, exclude={"metric"}),
+        "metric": dict(vars(fit.metric)),
         "place": scores.place,
         **{
             name: {field: getattr(tables[name], field) for field in fields}
@@ -43,12 +59,15 @@ def pack(settings: Settings, scores: Scores) -> dict[str, Any]:
     }
 
 
-def unpack(state: dict[str, Any]) -> tuple[Settings, Scores]:
+def unpack(state: dict[str, Any], metric_name: Any, metric_parameters: dict[str, Any]) -> Fit:
+    metric = metric_from(metric_name, metric_parameters)
+    vars(metric).update(state.get("metric", {}))
     candidates = Candidates(**state["candidates"]) if "candidates" in state else None
-    return Settings(**state["settings"]), Scores(
+    scores = Scores(
         points=Points(**state["points"]),
         place=state["place"],
         neighborhoods=Neighborhoods(**state["neighborhoods"], candidates=candidates),
         densities=Densities(**state["densities"]),
         factors=Factors(**state["factors"]),
     )
+    return Fit(with_metric(Settings(**state["settings"]), metric), metric, scores)

@@ -9,9 +9,10 @@ from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.base.errors import InputError
 from qlof_core.classical.pairs import in_steps, last_needed, sorted_lists
+from qlof_core.classical.sparse import is_mostly_zeros
 from qlof_core.classical.task import KEEP_FACTOR, Lists, Method, Task
 from qlof_core.metrics.metric import Metric
-from qlof_core.model.sparse import is_sparse
+from qlof_core.model.sparse import as_sparse, is_sparse
 
 _PAIRS_PER_BATCH = 2**18
 _QUERIES_PER_BATCH = 1024
@@ -30,6 +31,8 @@ def search_by(metric: Metric, reference: Any) -> Method:
         and reference.shape[1] <= _FEW_COLUMNS
     ):
         return MinkowskiSearch(reference, metric.power)
+    if metric.power is not None and is_mostly_zeros(reference):
+        reference = as_sparse(reference)
     return AllPairsSearch(reference, metric)
 
 

@@ -16,10 +16,15 @@ def sorted_lists(task: Task, rows: Indices, line: Ints, candidates: Ints, scaled
     filled = np.arange(max(counts.max(), 1)) < counts[:, None]
     distances, neighbors = np.full(filled.shape, np.inf), np.zeros(filled.shape, np.int32)
     distances[filled], neighbors[filled] = scaled_distances, candidates
-    order = distances.argsort(axis=1, kind="stable")
-    order += filled.shape[1] * np.arange(len(rows))[:, None]
-    distances, neighbors = distances.take(order), neighbors.take(order)
+    return lists_of_matrix(task, rows, distances, neighbors)
 
+
+def lists_of_matrix(task: Task, rows: Indices, distances: Floats, neighbors: Indices | None = None) -> Lists:
+    """From scaled distances, a line for each query, to these `neighbors` or else to every reference row."""
+    order = distances.argsort(axis=1, kind="stable")
+    cells = order + distances.shape[1] * np.arange(len(rows))[:, None]
+    distances = distances.take(cells)
+    neighbors = order.astype(np.int32) if neighbors is None else neighbors.take(cells)
     need = task.need[rows]
     reached = task.weights.take(neighbors[:, : need.max()]).cumsum(axis=1) >= need[:, None]
     radius = np.where(reached[:, -1], distances[np.arange(len(rows)), reached.argmax(axis=1)], np.inf)

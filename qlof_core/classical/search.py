@@ -133,8 +133,12 @@ def _check_memory(entries: int) -> None:
 
 
 def _in_order(pieces: list[Lists], rows: range, threads: int) -> NeighborLists:
-    if len(pieces) == 1 and np.array_equal(pieces[0].rows, np.arange(rows.start, rows.stop)):
-        _, lengths, radius, neighbors, distances = pieces[0]
+    pieces = sorted((piece for piece in pieces if len(piece.rows)), key=lambda piece: piece.rows[0])
+    if pieces and np.array_equal(
+        np.concatenate([piece.rows for piece in pieces]), np.arange(rows.start, rows.stop)
+    ):
+        whole = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
+        _, lengths, radius, neighbors, distances = whole
         return NeighborLists(offsets_of(lengths), neighbors, distances, radius)
 
     lengths, radius = np.zeros(len(rows), np.int64), np.zeros(len(rows))

@@ -8,11 +8,12 @@ import numpy as np
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError
-from qlof_core.base.wording import all_quoted, counted, quoted
+from qlof_core.base.wording import counted, listed, quoted
 from qlof_core.metrics.hints import is_latitude, is_longitude
 from qlof_core.metrics.metric import Metric, RowNamer, by_index
 from qlof_core.model.points import collapse
 from qlof_core.model.rounding import merge_rounding
+from qlof_core.model.sparse import is_sparse
 
 # Directions in which standardized rows vary less than this are taken to vary by this much. A new row that
 # breaks an exact relation between columns is then very far away, and rounding errors stay negligible.
@@ -28,7 +29,7 @@ class Cosine(Metric):
     is_embedded = True
 
     def embed(self, values: Any, name_row: RowNamer = by_index) -> Any:
-        if isinstance(values, np.ndarray):
+        if not is_sparse(values):
             largest = np.maximum(values.max(axis=1, initial=0), -values.min(axis=1, initial=0))
         else:
             largest = abs(values).max(axis=1).toarray().ravel()
@@ -42,7 +43,7 @@ class Cosine(Metric):
                 )
             )
         # Dividing by the largest value first keeps the squares in range.
-        if isinstance(values, np.ndarray):
+        if not is_sparse(values):
             directions = np.divide(values, largest[:, None], order="C")
             directions /= np.sqrt(np.einsum("ij,ij->i", directions, directions))[:, None]
             return directions
@@ -56,7 +57,7 @@ class Cosine(Metric):
     def embed_reference(self, values: Any, name_row: RowNamer = by_index) -> Any:
         # (1, 2, 3) and (0.1, 0.2, 0.3) have one direction, but for rounding.
         directions = self.embed(values, name_row)
-        if isinstance(directions, np.ndarray):
+        if not is_sparse(directions):
             return merge_rounding(directions)
         directions.data = merge_rounding(directions.data[:, None]).ravel()
         return directions
@@ -67,7 +68,10 @@ class Cosine(Metric):
 
 def squared(distances: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return np.maximum(np.square(distances), np.minimum(distances, _LEAST_DISTANCE))
+        squares = np.square(distances)
+    if squares.min(initial=1) < _LEAST_DISTANCE:
+        squares = np.maximum(squares, np.minimum(distances, _LEAST_DISTANCE))
+    return squares
 
 
 class Haversine(Metric):
@@ -75,15 +79,15 @@ class Haversine(Metric):
 
     name = "haversine"
     is_embedded = True
-    takes_scale = False
+    takes_scale = takes_sparse = False
     # In the unit of the input: half a turn, and the largest latitude and longitude.
     half_turn, limits, unit = 180.0, (90.0, 360.0), "degrees"
 
     def fit(self, values: Floats, names: Sequence[str]) -> Self:
-        if len(names) != 2:
+        if values.shape[1] != 2:
             raise InputError(
                 advice("{metric=haversine} needs two columns, a latitude and a longitude, ")
-                + f"and the features are {all_quoted(list(names))}. "
+                + f"and the features are {listed(map(quoted, names), values.shape[1])}. "
                 + advice("Choose the two with {columns}.")
             )
         # The latitude comes first, unless the names say otherwise.
@@ -131,6 +135,7 @@ class Mahalanobis(Metric):
 
     name = "mahalanobis"
     is_embedded = True
+    takes_sparse = False
 
     def fit(self, values: Floats, names: Sequence[str]) -> Self:
         # Sums over sorted rows round in the same way whatever the order of the input.

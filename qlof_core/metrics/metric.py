@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from qlof_core.base.arrays import Floats
-from qlof_core.model.sparse import is_sparse, with_short_indices
+from qlof_core.model.sparse import as_scikit_learn_takes, as_sparse, is_sparse
 
 # From a row's index to its name in a message, such as "row 7".
 RowNamer = Callable[[int], str]
@@ -33,6 +33,8 @@ class Metric:
     # Whether scaling the columns first makes sense, and whether `split` can tell the columns' parts.
     takes_scale = True
     has_columns = True
+    # Whether rows may be a sparse matrix.
+    takes_sparse = True
 
     @property
     def is_euclidean(self) -> bool:
@@ -61,7 +63,8 @@ class Metric:
             from sklearn.metrics import DistanceMetric
 
             measure = DistanceMetric.get_metric("minkowski", p=self.power)
-            return lambda queries: measure.pairwise(*map(with_short_indices, (queries, reference)))
+            known = as_scikit_learn_takes(reference)
+            return lambda queries: measure.pairwise(as_scikit_learn_takes(as_sparse(queries)), known)
         from scipy.spatial.distance import cdist
 
         return lambda queries: cdist(queries, reference, "minkowski", p=self.power)

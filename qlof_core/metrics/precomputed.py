@@ -14,6 +14,7 @@ from qlof_core.base.arrays import Floats, row_of_entry
 from qlof_core.base.errors import InputError
 from qlof_core.base.wording import counted
 from qlof_core.metrics.metric import Measure, Metric, RowNamer, by_index
+from qlof_core.model.sparse import as_sparse, is_sparse
 
 # Libraries compute distances with errors up to this share of the largest, above all in single precision.
 _NOISE = 1e-6
@@ -39,6 +40,7 @@ class Precomputed(Metric):
                 + f"and this one has {counted(rows, 'usable row')} and {counted(columns, 'numeric column')}. "
                 + advice("Fill any empty cells, and name a column of row names with {id}.")
             )
+        self.is_graph = is_sparse(values)
         return self
 
     def embed(self, values: Any, name_row: RowNamer = by_index) -> Any:
@@ -47,11 +49,11 @@ class Precomputed(Metric):
                 advice("Negative values cannot be distances for {metric=precomputed}, and ")
                 + f"{name_row(int(negative[0]))} has one. If they are similarities, turn them into distances."
             )
-        if isinstance(values, np.ndarray):
-            return np.maximum(values, 0)
+        if not is_sparse(values):
+            return as_sparse(np.maximum(values, _ZERO)) if self.is_graph else np.maximum(values, 0)
         graph = values.copy()
         graph.data = np.maximum(graph.data, _ZERO)
-        return graph
+        return graph if self.is_graph else _listed(graph)
 
     def embed_reference(self, values: Any, name_row: RowNamer = by_index) -> Any:
         distances = self.embed(values, name_row)
@@ -62,7 +64,7 @@ class Precomputed(Metric):
                 + f"{name_row(int(apart[0]))} has {own[apart[0]]:g} on the diagonal. Put the columns in the "
                 + "order of the rows, and turn any similarities into distances."
             )
-        if isinstance(distances, np.ndarray):
+        if not self.is_graph:
             return _with_copies_equal(distances, noise)
         from scipy.sparse import eye_array
 
@@ -70,16 +72,16 @@ class Precomputed(Metric):
         return distances - eye_array(len(own), format="csr")
 
     def against(self, reference: Any) -> Measure:
-        if isinstance(reference, np.ndarray):
+        if not is_sparse(reference):
             own = reference.argmin(axis=1)
             return lambda queries: queries.take(own, axis=1)
         own = reference.indices[reference.data < 0]
+        return lambda queries: _listed(queries[:, own])
 
-        def measure(queries: Any) -> Floats:
-            listed = queries[:, own].toarray()
-            return np.where(listed > _ZERO, listed, np.where(listed == 0, np.inf, 0.0))
 
-        return measure
+def _listed(graph: Any) -> Floats:
+    listed = graph.toarray()
+    return np.where(listed > _ZERO, listed, np.where(listed == 0, np.inf, 0.0))
 
 
 def _with_copies_equal(distances: Floats, noise: float) -> Floats:

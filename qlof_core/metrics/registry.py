@@ -17,7 +17,7 @@ METRICS = {
 }
 
 
-class SettingsWithMetric(Settings):
+class _SettingsWithMetric(Settings):
     """Settings with a metric that the command has no name for. `metric` only names it in cache keys."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True, defer_build=True)
@@ -26,12 +26,25 @@ class SettingsWithMetric(Settings):
     measured_by: Metric = Field(exclude=True)
 
 
+def with_metric(settings: Settings, metric: Metric) -> Settings:
+    """The same settings, to measure by any metric."""
+    if type(metric) is METRICS.get(metric.name):
+        return (
+            settings
+            if settings.metric == metric.name
+            else settings.model_copy(update={"metric": metric.name})
+        )
+    return _SettingsWithMetric(
+        **settings.model_dump(exclude_unset=True), metric=metric.name, measured_by=metric
+    )
+
+
 def metric_of(settings: Settings) -> Metric:
     """The settings' metric, which need not be fitted to compare rows that are already embedded.
 
     Refuses other settings that it cannot work with.
     """
-    metric = settings.measured_by if isinstance(settings, SettingsWithMetric) else METRICS[settings.metric]()
+    metric = settings.measured_by if isinstance(settings, _SettingsWithMetric) else METRICS[settings.metric]()
     if not metric.is_euclidean and (backend := settings.backend_of("neighborhood")) != "exact":
         raise InputError(
             f"The {backend} backend estimates Euclidean distances, and so cannot search by "

@@ -17,6 +17,7 @@ _ISOLATION = 1000
 _SINGLE_DIGITS = 7
 # The share of a float32 column that may need more digits, if the column is to count as decimal figures.
 _MOST_LONG_VALUES = 0.1
+_LAST_BITS = 0xFF
 # Every power of ten up to here is exact in double precision.
 _POWERS_OF_TEN = np.array([float(10**exponent) for exponent in range(23)])
 _CELLS_PER_STEP = 2**16
@@ -72,25 +73,27 @@ def restore_decimals(values: Floats, is_float32: Mask) -> Floats:
     """
     restored = values
     for index in np.flatnonzero(is_float32):
-        if (column := _decimal_column(values[:, index])) is not None:
+        if (column := _decimal_column(values[:, index].copy())) is not None:
             restored = values.copy() if restored is values else restored
             restored[:, index] = column
     return restored
 
 
 def _decimal_column(column: Floats) -> Floats | None:
-    """The shortest decimal of each value, or None as soon as too many are long."""
-    parts, long, step = [], 0, min(_CELLS_PER_STEP, len(column) // 4 + 256)
+    """The shortest decimal of each value, in place, or None as soon as too many are long."""
+    # Counts and fractions such as 3/256 leave the last bits unused, and are exact as they stand.
+    if not (column.astype(np.float32).view(np.uint32) & _LAST_BITS).any():
+        return None
+    long, step = 0, min(_CELLS_PER_STEP, len(column) // 4 + 256)
     for start in range(0, len(column), step):
-        part = column[start : start + step].copy()
+        part = column[start : start + step]
         pending = _shorten(part, np.flatnonzero(np.isfinite(part) & (part != 0)), _SINGLE_DIGITS - 1)
         pending = _shorten(part, pending, _SINGLE_DIGITS)
         long += len(pending)
         if long > _MOST_LONG_VALUES * len(column):
             return None
         _shorten(part, _shorten(part, pending, _SINGLE_DIGITS + 1), _SINGLE_DIGITS + 2)
-        parts.append(part)
-    return np.concatenate(parts) if parts else None
+    return column
 
 
 def _shorten(values: Floats, places: np.ndarray, digits: int) -> np.ndarray:

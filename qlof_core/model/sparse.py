@@ -53,8 +53,8 @@ def row_keys(rows: Any) -> list[bytes]:
     return [entries[16 * start : 16 * stop] for start, stop in pairwise(rows.indptr.tolist())]
 
 
-def with_short_indices(values: Any) -> Any:
-    """The rows as scikit-learn's distances take them: a sparse matrix must have 32-bit indices."""
+def as_scikit_learn_takes(values: Any) -> Any:
+    """scikit-learn's distances need an array that can be written, or a matrix with 32-bit indices."""
     if not is_sparse(values):
         return np.array(values)
     return type(values)(

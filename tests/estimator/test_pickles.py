@@ -7,12 +7,17 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
+from scipy.sparse import csr_matrix
 
 from qlof_core import InputError, QuantumLOF
 from tests.definition import lof_by_definition
 from tests.report.scans import BASE
 
 ROWS, NEW = np.array(BASE, dtype=float)[:, None], [[2.4], [90]]
+
+
+def widened(rows):
+    return csr_matrix((np.ravel(rows), [5] * len(rows), np.arange(len(rows) + 1)), (len(rows), 2**28))
 
 
 def fitted(backend="exact"):
@@ -44,6 +49,14 @@ def test_a_pickle_names_no_internal_class_and_gives_the_same_scores(backend):
     assert {name for name in named if not name.startswith("numpy")} == {"qlof_core.estimator.QuantumLOF"}
     assert (loaded.score_samples(NEW) == before).all()
     assert (model.score_samples(NEW) == before).all()
+
+
+def test_a_pickle_with_a_fitted_metric_and_one_with_sparse_rows_still_score():
+    path = Path(__file__).with_name("pickles") / "format-2-metrics.pkl"
+    whitened, wide = pickle.loads(path.read_bytes())
+    right = lof_by_definition(BASE, 2, new_rows=NEW)
+    assert -whitened.score_samples(NEW) == pytest.approx(right)
+    assert -wide.score_samples(widened(NEW)) == pytest.approx(right)
 
 
 def test_a_model_mapped_read_only_from_disk_scores(tmp_path):

@@ -1,0 +1,89 @@
+"""Between an estimator's X and the stages' distinct rows, in both directions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qlof_core.base.advice import advice
+from qlof_core.base.arrays import Floats, Ints, offsets_of
+from qlof_core.base.errors import InputError
+from qlof_core.classical.sparse import is_mostly_zeros
+from qlof_core.metrics.metric import Metric
+from qlof_core.model.rounding import merge_rounding, restore_decimals
+from qlof_core.model.sparse import as_dense, as_sparse, is_sparse
+from qlof_core.model.tables import Neighborhoods, Scores
+from qlof_core.settings import STAGES, Settings
+
+
+def training_rows(values: Any, metric: Metric, settings: Settings) -> Any:
+    """Fit the metric, and give the rows as the stages take them."""
+    # Quantum backends and stores hold every cell.
+    classical = all(settings.backend_of(stage) == "exact" for stage in STAGES) and settings.store is None
+    if metric.has_columns:
+        sparse = classical and metric.takes_sparse and (is_sparse(values) or _gains_as_sparse(values, metric))
+        values = _without_rounding(_in_form(values, sparse), merge=True)
+    elif is_sparse(values):
+        if not classical:
+            raise InputError(advice("A sparse graph of distances needs {backend=exact}, and no {store}."))
+        values = as_sparse(values)
+    # Only haversine reads the names, and a wide sparse matrix has too many to list.
+    names = [f"x{column}" for column in range(min(values.shape[1], 8))]
+    return metric.fit(values, names).embed_reference(values)
+
+
+def new_rows(values: Any, metric: Metric, fitted: Scores) -> Any:
+    """Rows to compare with the training rows, as the stages take them."""
+    if metric.has_columns:
+        return metric.embed(_without_rounding(_in_form(values, is_sparse(fitted.points.values)), merge=False))
+    return metric.embed(as_sparse(values) if is_sparse(values) else values)
+
+
+def nearest_rows(table: Neighborhoods, place: Ints, fitted: Scores, k: int, own: bool) -> tuple[Floats, Ints]:
+    """Exactly k training rows for each input row, and their distances: both are input rows x k.
+
+    `place` is each input row's line in the table. If they are the training rows (`own`), none is its own
+    neighbor. Of several copies, the first rows are taken.
+    """
+    counts, wanted = np.bincount(fitted.place), k + own
+    entries = replace(table, copies=np.where(table.twin >= 0, counts[table.twin], 0)).entries(counts)
+    rows_before = offsets_of(entries.multiplicity)
+    positions = rows_before[entries.offsets[place], None] + np.arange(wanted)
+    entry = rows_before.searchsorted(positions, side="right") - 1
+    by_point = np.argsort(fitted.place, kind="stable")
+    rows = by_point[offsets_of(counts)[entries.neighbors[entry]] + positions - rows_before[entry]]
+    if not own:
+        return entries.distances[entry], rows
+    others = rows != np.arange(len(place))[:, None]
+    others[others.all(axis=1), -1] = False
+    return entries.distances[entry[others]].reshape(-1, k), rows[others].reshape(-1, k)
+
+
+def _gains_as_sparse(values: Floats, metric: Metric) -> bool:
+    # A metric without a power is the user's own function, which expects the rows as they came.
+    return metric.power is not None and is_mostly_zeros(values)
+
+
+def _in_form(values: Any, sparse: bool) -> Any:
+    if not sparse:
+        return as_dense(values, advice("Give it fewer columns, or {backend=exact} without a {store}."))
+    rows = as_sparse(values)
+    rows.eliminate_zeros()
+    return rows
+
+
+def _without_rounding(values: Any, merge: bool) -> Any:
+    if is_sparse(values):
+        if values.nnz:
+            values.data = _without_rounding(values.data[:, None], merge).ravel()
+        return values
+    # Values may have passed through float32 on their way into a float64 array, so the values decide.
+    is_float32 = _fit_float32(values[:16])
+    if is_float32.any():
+        values = restore_decimals(values, _fit_float32(values))
+    return merge_rounding(values) if merge else values
+
+
+def _fit_float32(values: Floats) -> Any:
+    with np.errstate(over="ignore"):
+        return ((values.astype(np.float32) == values) | np.isnan(values)).all(axis=0)
