@@ -327,9 +327,9 @@ def _with_possible_k(settings: Settings, rows: int) -> Settings:
 
 
 def _check_neighbor_count(k: Any, fitted_rows: int, rows: int, own: bool) -> None:
-    if not isinstance(k, Integral) or k < 1:
+    if not isinstance(k, Integral) or int(k) < 1:
         raise InputError(f"n_neighbors cannot be {k!r}: give a whole number from 1.")
-    if k > fitted_rows - own:
+    if int(k) > fitted_rows - own:
         raise InputError(
             f"Expected n_neighbors {'<' if own else '<='} n_samples_fit, but n_neighbors = {k}, "
             f"n_samples_fit = {fitted_rows}, n_samples = {rows}. Fit more rows, or ask for fewer neighbors."

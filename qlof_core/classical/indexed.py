@@ -41,11 +41,6 @@ class IndexedSearch(Method):
     @abstractmethod
     def __init__(self, reference: Floats, scale: float) -> None: ...
 
-    @staticmethod
-    @abstractmethod
-    def least_cost(columns: int) -> float:
-        """Modelled nanoseconds for a query in the kindest table of this width."""
-
     @abstractmethod
     def search(self, task: Task, capacity: int, found: Lists) -> float:
         """Fill `found`, logging up to `capacity` candidates a query. Returns the modelled nanoseconds."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qlof_core.base.arrays import Indices, offsets_of
 from qlof_core.base.machine import require_memory
@@ -149,8 +150,15 @@ def _in_order(pieces: list[Lists], rows: range, threads: int) -> NeighborLists:
     neighbors, distances = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
 
     def place(piece: Lists) -> None:
-        shifts = offsets[piece.rows - rows.start] - offsets_of(piece.lengths)[:-1]
-        places = np.repeat(shifts, piece.lengths) + np.arange(len(piece.neighbors))
+        starts, width = offsets[piece.rows - rows.start], piece.lengths[0]
+        if width and (piece.lengths == width).all():
+            # Without ties, whole lists can be copied at once.
+            for whole, part in ((neighbors, piece.neighbors), (distances, piece.distances)):
+                sliding_window_view(whole, width, writeable=True)[starts] = part.reshape(-1, width)
+            return
+        places = np.repeat(starts - offsets_of(piece.lengths)[:-1], piece.lengths) + np.arange(
+            len(piece.neighbors)
+        )
         neighbors[places], distances[places] = piece.neighbors, piece.distances
 
     for_each(place, pieces, threads)

@@ -35,8 +35,10 @@ from qlof_core.classical.shortlist import (
 from qlof_core.classical.sieve import LEAF, WORTH_SIFTING, Sieve, prepare, sift
 from qlof_core.classical.task import PARTIAL_SUMS, Lists, Task
 
-# Queries that walk together.
-GROUP = 512
+# Queries that walk together. A large group shares each leaf among more of them, which pays when the leaves
+# outgrow the processor's cache and each query visits many.
+_SMALL_GROUP, _LARGE_GROUP = 64, 512
+_CACHED_BYTES, _FEW_COLUMNS = 2**22, 4
 _SMALL_BATCH, _LARGE_BATCH = 384, 4096
 # After this many visits and one for each neighbor, a query has a good bound and joins its group.
 _VISITS_ALONE = 24
@@ -96,7 +98,9 @@ class TreeSearch(IndexedSearch):
         return in_steps(rows, min(_LARGE_BATCH, len(rows) // 16 + _SMALL_BATCH))
 
     def search(self, task: Task, capacity: int, found: Lists) -> float:
-        columns, lines = task.reference.shape[1], min(len(found.rows), GROUP)
+        columns = task.reference.shape[1]
+        is_large = self.tree.leaves.nbytes > _CACHED_BYTES and columns > _FEW_COLUMNS
+        lines = min(len(found.rows), _LARGE_GROUP if is_large else _SMALL_GROUP)
         walk = Walk(
             queries=np.empty((lines, columns)),
             wanted=np.empty(lines, np.int64),
@@ -210,6 +214,8 @@ def _walk_together(tree: Tree, walk: Walk, short: Shortlists, lines: int) -> int
 
     A visit costs a fraction of one alone, since it finds its data in the cache and waits for no other.
     """
+    if not lines:
+        return 0
     prepare(walk.sieve, walk.queries, walk.bounds, walk.visitors[0], lines)
     walk.nodes[0], walk.visitor_counts[0], waiting, visits = 0, lines, 1, 0
     while waiting:
@@ -244,8 +250,10 @@ def _search(task: Task, tree: Tree, walk: Walk, short: Shortlists, found: Lists)
     # With fewer columns than two rounds of partial sums, adding them in order rounds the same way.
     exact = walk.queries.shape[1] < 2 * PARTIAL_SUMS
     used = visits = int64(0)
-    for first in range(0, len(found.rows), GROUP):
-        rows, unfinished = found.rows[first : first + GROUP], int64(0)
+    group = len(walk.bounds)
+    for number in range((len(found.rows) - 1) // group + 1):
+        first, unfinished = number * group, int64(0)
+        rows = found.rows[first : first + group]
         for line in range(len(rows)):
             for column in range(walk.queries.shape[1]):
                 walk.queries[line, column] = task.queries[rows[line], column] * task.scale

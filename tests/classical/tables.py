@@ -4,12 +4,13 @@ import numpy as np
 
 from qlof_core.classical import search
 from qlof_core.classical.direct import DirectSearch
+from qlof_core.classical.flat import FlatSearch
 from qlof_core.classical.product import ProductSearch
 from qlof_core.classical.tree import TreeSearch
 from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import Settings
 
-METHODS = (DirectSearch, TreeSearch, ProductSearch)
+METHODS = (DirectSearch, FlatSearch, TreeSearch, ProductSearch)
 
 
 def _clusters(random, shape, spread):

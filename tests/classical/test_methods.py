@@ -37,7 +37,7 @@ def check_every_method(monkeypatch, values, k, new_rows=None):
             baseline, scores = scores, score(new_rows, k, baseline=scores)
         answers.append([*bits(scores.neighborhoods), scores.factors.lof.tobytes()])
     assert_all_pairs_agree(scores, k, baseline)
-    assert answers[0] == answers[1] == answers[2]
+    assert all(answer == answers[0] for answer in answers)
 
 
 @pytest.mark.parametrize("columns", [1, 3, 8, 17, 70])
