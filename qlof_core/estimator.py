@@ -40,7 +40,7 @@ _OTHER_NAMES = {
     "k": "n_neighbors",
     "scale": "scaled features",
     "columns": "a feature selector",
-    "sample": "a sample of the rows",
+    "sample": "a sample of X",
 }
 
 

@@ -1,12 +1,24 @@
 """The cores and memory that this process may use."""
 
 import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from qlof_core.base.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS, _OWN_STATUS = (
+    Path("/proc/self/cgroup"),
+    Path("/sys/fs/cgroup"),
+    Path("/proc/self/status"),
+)
+# Kept back for the libraries that a run has yet to load. They take more addresses than memory, and so does
+# each thread, for its stack and its part of the heap.
+_SPARE_MEMORY, _SPARE_ADDRESSES, _THREAD_ADDRESSES = 150e6, 300e6, 75e6
+# Reading the limits costs more than a small fit, and any machine that runs Python has this much.
+_ALWAYS_FREE = 50e6
 
 
 def cores() -> int:
@@ -20,16 +32,44 @@ def memory_bytes() -> float:
     limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    with suppress(ImportError):
-        import resource
+    return min(*limits, *_container_limits(), *_address_limits().values())
 
-        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if address_space != resource.RLIM_INFINITY:
-            limits.append(address_space)
-    return min(limits)
+
+def free_bytes() -> float:
+    """How much more this process can take before it reaches one of its limits."""
+    used: dict[str, float] = defaultdict(float)
+    with suppress(OSError):
+        used |= {
+            name: 1024 * int(size) for name, size in re.findall(r"(Vm\w+):\s+(\d+)", _OWN_STATUS.read_text())
+        }
+    spare = _SPARE_ADDRESSES + cores() * _THREAD_ADDRESSES
+    addresses = [limit - used[name] - spare for name, limit in _address_limits().items()]
+    return max(min([memory_bytes() - used["VmRSS"] - _SPARE_MEMORY, *addresses]), 0)
+
+
+def _container_limits() -> Iterator[int]:
+    """Those of the process's control group and of each group above it, in either version of cgroups."""
+    own = ["/"]
+    with suppress(OSError):
+        own += re.findall(r"^\d+:(?:memory)?:(/.*)$", _OWN_GROUPS.read_text(), re.MULTILINE)
+    for group in {above for path in map(PurePosixPath, own) for above in (path, *path.parents)}:
+        folder = group.relative_to("/")
+        for path in (_GROUPS / folder / "memory.max", _GROUPS / "memory" / folder / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                yield int(path.read_text())
+
+
+def _address_limits() -> dict[str, int]:
+    """What `ulimit -v` and `ulimit -d` have set, by Linux's name for the size that each one limits."""
+    try:
+        import resource
+    except ImportError:
+        return {}
+    limits = {
+        "VmSize": resource.getrlimit(resource.RLIMIT_AS),
+        "VmData": resource.getrlimit(resource.RLIMIT_DATA),
+    }
+    return {name: soft for name, (soft, _) in limits.items() if soft != resource.RLIM_INFINITY}
 
 
 def readable_bytes(size: float) -> str:
@@ -41,9 +81,9 @@ def readable_bytes(size: float) -> str:
 
 
 def require_memory(needed: float, what: str, fix: str) -> None:
-    # Reading the limits costs more than a small fit, and any machine that runs Python has this much.
-    if needed > 50e6 and needed > (available := memory_bytes()):
+    """Refuse work that needs more bytes, beyond those in use, than the process can get."""
+    if needed > _ALWAYS_FREE and needed > (free := free_bytes()):
         raise InputError(
-            f"{what} would need about {readable_bytes(needed)} of memory, "
-            f"and this machine has {readable_bytes(available)}. {fix}"
+            f"{what} would need about {readable_bytes(needed)} of memory. This run is limited to "
+            f"{readable_bytes(memory_bytes())}, of which {readable_bytes(free)} is left. " + fix
         )

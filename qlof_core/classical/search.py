@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Indices, offsets_of
 from qlof_core.base.machine import require_memory
 from qlof_core.classical.attached import Attached
@@ -23,6 +24,10 @@ from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Points
 
 # Below this many queries, starting a thread costs more than it saves.
 _QUERIES_PER_THREAD = 1000
+_TIES_WORTH_A_CHECK = 1.1
+# An index and a distance.
+_BYTES_PER_ENTRY = 12
+_FEWER_TIES = advice("Add a column that tells such rows apart, or give {sample} to compare with fewer rows.")
 
 
 class _Reference:
@@ -82,7 +87,7 @@ class Search:
         )
         self.method = reference.index_for(self.task)
         self._lock = threading.Lock()
-        self._answered = self._entries = 0
+        self._k, self._answered, self._entries = problem.k, 0, 0
 
     @property
     def is_finished(self) -> bool:
@@ -100,7 +105,9 @@ class Search:
                 done += len(piece.rows)
                 self._answered += len(piece.rows)
                 self._entries += len(piece.neighbors)
-                _check_memory(self._entries)
+                # The stage has allowed for k entries a row before the search.
+                if self._entries > _TIES_WORTH_A_CHECK * self._answered * self._k:
+                    _check_memory(self._entries)
                 progress(done / len(rows))
 
         wanted = np.arange(rows.start, rows.stop, dtype=np.int32)
@@ -127,9 +134,9 @@ def _answer(task: Task, method: Method, rows: Indices, threads: int, keep: Calla
 
 def _check_memory(entries: int) -> None:
     require_memory(
-        entries * PEAK_BYTES_PER_ENTRY,
-        f"So many rows tie at their k-distance that the first {entries:,} neighbors alone",
-        "Add a column that tells such rows apart, or scan fewer rows.",
+        entries * (PEAK_BYTES_PER_ENTRY - _BYTES_PER_ENTRY),
+        f"So many rows tie at their k-distance that joining the first {entries:,} neighbors alone",
+        _FEWER_TIES,
     )
 
 

@@ -11,7 +11,7 @@ from qlof_core.base.machine import require_memory
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# The input, its distinct rows, and the search's index.
+# What a scan adds to its input: the search's index, and the copies made to build it and to store the rows.
 COPIES_OF_VALUES = 3
 
 

@@ -19,6 +19,10 @@ from qlof_core.model.points import find_twins
 from qlof_core.model.sparse import COPIES_OF_VALUES, bytes_of
 from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Candidates, Neighborhoods, Points
 
+# The stages' other columns, and the results made from them.
+_BYTES_PER_ROW = 100
+_TOO_LARGE = advice("Give a smaller {k}, or {sample} to compare with fewer rows.")
+
 
 def check_size(reference: Points, queries: Points, k: int, distinct: bool = False) -> None:
     """Refuse a k that needs more rows than the reference has, or more memory than the machine."""
@@ -29,10 +33,10 @@ def check_size(reference: Points, queries: Points, k: int, distinct: bool = Fals
         has = counted(rows, kind)
         raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. " + fix)
     require_memory(
-        len(queries) * min(k, len(reference)) * PEAK_BYTES_PER_ENTRY
+        len(queries) * (min(k, len(reference)) * PEAK_BYTES_PER_ENTRY + _BYTES_PER_ROW)
         + COPIES_OF_VALUES * bytes_of(reference.values),
         f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
-        advice("Give a smaller {k}, or scan fewer rows."),
+        _TOO_LARGE,
     )
 
 

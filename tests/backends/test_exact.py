@@ -123,7 +123,7 @@ def test_memory_grows_with_the_neighbors_and_not_with_the_pairs(columns):
 
 def test_too_many_neighbors_are_refused_before_the_search(monkeypatch, indexes):
     monkeypatch.setattr(machine, "memory_bytes", lambda: 16e9)
-    with pytest.raises(InputError, match=r"would need about 360\.0 GB of memory"):
+    with pytest.raises(InputError, match=r"would need about 360\.0 GB of memory.*--sample"):
         lof(np.arange(100_000), 99_999)
     assert not indexes
 
