@@ -31,19 +31,29 @@ _COMPILE = ("-c", "from qlof_core.classical.choice import compile_kernels; compi
 @dataclass(frozen=True)
 class Run:
     seconds: float
+    processor_seconds: float
     memory: int
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="*", default=[500_000, 5_000_000])
+    parser.add_argument("--rows", type=int, nargs="*", default=[300_000, 3_000_000])
     parser.add_argument("--columns", type=int, default=8)
-    parser.add_argument("--formats", nargs="+", choices=["parquet", "csv"], default=["parquet", "csv"])
+    parser.add_argument("--formats", nargs="+", choices=["parquet", "csv"], default=["parquet"])
+    parser.add_argument("--skip-start-up", action="store_true", help="time the large files only")
     options = parser.parse_args()
     print_machine()
-    print_table(["command", "time"], _start_up())
+    if not options.skip_start_up:
+        print_table(["command", "time"], _start_up())
     print_table(
-        ["file", "file to results", "neighborhood stage", "density and factor stages", "peak memory"],
+        [
+            "file",
+            "file to results",
+            "processor time",
+            "neighborhood stage",
+            "density and factor stages",
+            "peak memory",
+        ],
         [_large_scan(rows, options.columns, kind) for rows in options.rows for kind in options.formats],
     )
 
@@ -53,11 +63,9 @@ def _start_up() -> list[list[str]]:
         fresh = {"NUMBA_CACHE_DIR": kernels}
         runs = {
             "`qlof --help`": [_python(("-m", "qlof_cli", "--help")) for _ in range(_START_UP_RUNS)],
-            "exact scan of `data/wine.csv`, before the kernels are compiled": [
-                _scan(_WINE, fresh)[0] for _ in range(_START_UP_RUNS)
-            ],
-            "compiling the kernels, once per machine": [_python(_COMPILE, fresh)],
             "exact scan of `data/wine.csv`": [_scan(_WINE, fresh)[0] for _ in range(_START_UP_RUNS)],
+            "compiling the kernels, once per machine": [_python(_COMPILE, fresh)],
+            "starting Python and loading them": [_python(_COMPILE, fresh) for _ in range(_START_UP_RUNS)],
         }
     return [[name, duration(statistics.median(run.seconds for run in some))] for name, some in runs.items()]
 
@@ -72,7 +80,7 @@ def _large_scan(rows: int, columns: int, kind: str) -> list[str]:
         writer.join()
         name = f"{rows:,} x {columns}, {kind}, {readable_bytes(path.stat().st_size)}"
         run, stages = _scan(path)
-    times = (run.seconds, stages["neighborhood"], stages["density"] + stages["factor"])
+    times = (run.seconds, run.processor_seconds, stages["neighborhood"], stages["density"] + stages["factor"])
     return [name, *map(duration, times), readable_bytes(run.memory)]
 
 
@@ -102,7 +110,7 @@ def _python(arguments: Sequence[str], environment: Mapping[str, str] | None = No
         if process.returncode:
             output.seek(0)
             sys.exit(f"python {' '.join(arguments)} failed:\n{output.read()}")
-    return Run(seconds, peak_bytes(usage))
+    return Run(seconds, usage.ru_utime + usage.ru_stime, peak_bytes(usage))
 
 
 if __name__ == "__main__":

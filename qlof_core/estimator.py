@@ -16,20 +16,21 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from qlof_core.analysis.flagging import count_top, score_bounds
+from qlof_core.analysis import blend
+from qlof_core.analysis.flagging import count_top
 from qlof_core.base.advice import Mention, as_keyword, worded
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.errors import InputError
 from qlof_core.base.machine import cores
 from qlof_core.base.wording import listed
-from qlof_core.estimator_rows import nearest_rows, new_rows, training_rows
+from qlof_core.estimator_rows import nearest_rows, new_rows, training_rows, usual_scale
 from qlof_core.estimator_state import PICKLE_FORMAT, Fit, pack, refuse_newer_pickle, unpack
 from qlof_core.metrics.registry import metric_of, with_metric
 from qlof_core.metrics.scikit import effective, metric_from
 from qlof_core.model.points import collapse
 from qlof_core.model.tables import Scores
 from qlof_core.model.usage import Usage
-from qlof_core.pipeline.in_memory import find_neighbors, score_values
+from qlof_core.pipeline.in_memory import find_neighbors, rate_values
 from qlof_core.settings import SCOPES, Settings, Stage, make_settings
 from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
@@ -38,7 +39,7 @@ __all__ = ["QuantumLOF"]
 # What stands in for the settings that are no parameters, or have another name here.
 _OTHER_NAMES = {
     "k": "n_neighbors",
-    "scale": "scaled features",
+    "score": "scoring",
     "columns": "a feature selector",
     "sample": "a sample of X",
 }
@@ -72,7 +73,11 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
     novelty : bool
         False: `fit_predict` labels the training rows. True: `predict` and its kin judge new rows.
     contamination : "auto" or float in (0, 0.5]
-        The share of training rows to call outliers. "auto" cuts at a score of 1.5.
+        The share of training rows to call outliers. "auto" cuts at a LOF of 1.5, or a blend of 5.
+    scoring : "lof" or "blend"
+        The blend adds two measures of isolation to LOF, and takes its place in every method and attribute.
+    scale : "auto", "none", "span", "minmax", "standard" or "robust"
+        How each column is scaled first. "auto" is "none" for LOF, and "span" for the blend where that suits.
     duplicates : "cap", "infinite" or "distinct"
         How to score a row that has `n_neighbors` or more copies.
     stage_backend, circuits, oracles, precision, repeats, shots, seed
@@ -111,6 +116,8 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         backend: str = "exact",
         novelty: bool = False,
         contamination: float | str = "auto",
+        scoring: str = "lof",
+        scale: str = "auto",
         duplicates: str = "cap",
         stage_backend: dict[str, str] | None = None,
         circuits: str = "shallow",
@@ -134,6 +141,8 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         self.backend = backend
         self.novelty = novelty
         self.contamination = contamination
+        self.scoring = scoring
+        self.scale = scale
         self.duplicates = duplicates
         self.stage_backend = stage_backend
         self.circuits = circuits
@@ -158,24 +167,27 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         with _in_parameter_terms():
             name, parameters = effective(self.metric, self.p, self.metric_params)
             metric = metric_from(name, parameters)
-            settings = with_metric(self._make_settings(), metric)
-            metric_of(settings)
             values = self._validated(X, name, reset=True)
+            scale = usual_scale(values, metric, self.scoring) if self.scale == "auto" else self.scale
+            settings = with_metric(self._make_settings(scale), metric)
+            metric_of(settings)
             if callable(name) and settings.store is not None:
                 raise InputError("A store cannot tell one metric function from another. Give store=None.")
             settings = _with_possible_k(settings, values.shape[0])
-            scores, usage = score_values(
-                training_rows(values, metric, settings), settings, None, _threads(self.n_jobs)
-            )
+            rows, scaling = training_rows(values, metric, settings)
+            scanned, columns, usage = rate_values(rows, settings, None, _threads(self.n_jobs))
+        scores = scanned.scores
         _pass_on_warnings(usage)
         if settings.duplicates != "distinct" and scores.densities.in_pile.any():
             warnings.warn(_pile_warning(scores, settings.k), stacklevel=2)
 
-        self._fit = Fit(settings, metric, scores)
-        self.negative_outlier_factor_ = -scores.factors.lof[scores.place]
-        bounds: tuple[Floats | None, ...] = score_bounds(scores, settings) or (None, None)
-        self.lof_low_, self.lof_high_ = bounds
-        self.offset_ = -_cut(-self.negative_outlier_factor_, settings.contamination)
+        self._fit = Fit(settings, scaling, metric, scanned)
+        self.negative_outlier_factor_ = -columns["score"][scores.place]
+        self.lof_low_, self.lof_high_ = (
+            columns[bound][scores.place] if bound in columns else None
+            for bound in ("score_low", "score_high")
+        )
+        self.offset_ = -_cut(-self.negative_outlier_factor_, settings)
         self.usage_ = {stage: spent.model_dump() for stage, spent in usage.items()}
         self.n_neighbors_, self.n_samples_fit_ = settings.k, len(scores.place)
         self.effective_metric_, self.effective_metric_params_ = name, parameters
@@ -198,14 +210,13 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
 
     @_needs_novelty(True)
     def score_samples(self, X: ArrayLike) -> Floats:
-        """Minus the LOF of new rows against the training rows: the lower, the more unusual."""
+        """Minus the score of new rows against the training rows: the lower, the more unusual."""
         check_is_fitted(self, "offset_")
         with _in_parameter_terms():
-            scores, usage = score_values(
-                self._new_rows(X), self._fit.settings, self._fit.scores, _threads(self.n_jobs)
-            )
+            fit, threads = self._fit, _threads(self.n_jobs)
+            scanned, columns, usage = rate_values(self._new_rows(X), fit.settings, fit.scanned, threads)
         _pass_on_warnings(usage)
-        return -scores.factors.lof[scores.place]
+        return -columns["score"][scanned.scores.place]
 
     def kneighbors(
         self, X: ArrayLike | None = None, n_neighbors: int | None = None, return_distance: bool = True
@@ -219,7 +230,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         k, own, fitted = (
             self.n_neighbors_ if n_neighbors is None else n_neighbors,
             X is None,
-            self._fit.scores,
+            self._fit.scanned.scores,
         )
         with _in_parameter_terms():
             points, place = fitted.points, fitted.place
@@ -275,8 +286,8 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
     # Code that builds on scikit-learn's class uses these two private names of it.
     @property
     def _fit_X(self) -> Any:
-        """The training rows, as the metric embedded them."""
-        return self._fit.scores.points.values[self._fit.scores.place]
+        """The training rows, scaled and embedded."""
+        return self._fit.scanned.scores.points.values[self._fit.scanned.scores.place]
 
     def _predict(self, X: ArrayLike | None = None) -> Ints:
         check_is_fitted(self, "offset_")
@@ -284,7 +295,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
             (self.negative_outlier_factor_ if X is None else self.score_samples(X)) < self.offset_, -1, 1
         )
 
-    def _make_settings(self) -> Settings:
+    def _make_settings(self, scale: str) -> Settings:
         if not isinstance(self.novelty, bool | np.bool_):
             raise InputError(f"novelty cannot be {self.novelty!r}: give True or False.")
         given = {name: value for name, value in vars(self).items() if name in SCOPES and name != "metric"}
@@ -292,6 +303,8 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
             **given
             | {
                 "k": self.n_neighbors,
+                "score": self.scoring,
+                "scale": scale,
                 "contamination": None if self.contamination == "auto" else self.contamination,
                 "stage_backend": self.stage_backend or {},
                 "store": os.fspath(self.store) if isinstance(self.store, os.PathLike) else self.store,
@@ -300,7 +313,7 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
 
     def _new_rows(self, X: ArrayLike) -> Any:
         values = self._validated(X, self.effective_metric_, reset=False)
-        return new_rows(values, self._fit.metric, self._fit.scores)
+        return new_rows(values, self._fit)
 
     def _validated(self, X: ArrayLike, metric: Any, reset: bool) -> Any:
         # scikit-learn's checks take an eighth of a small fit, and would pass such an array unchanged.
@@ -341,12 +354,12 @@ def _pass_on_warnings(usage: dict[Stage, Usage]) -> None:
         warnings.warn(worded(message, _as_parameter), stacklevel=3)
 
 
-def _cut(lof: Floats, contamination: float | None) -> float:
+def _cut(scores: Floats, settings: Settings) -> float:
     """The score above which a row is an outlier: scikit-learn's percentile, unless scores tie there."""
-    if contamination is None:
-        return DEFAULT_THRESHOLD
-    falling = -np.sort(-lof)
-    position = contamination * (len(lof) - 1)
+    if settings.contamination is None:
+        return blend.THRESHOLD if settings.score == "blend" else DEFAULT_THRESHOLD
+    falling = -np.sort(-scores)
+    position = settings.contamination * (len(scores) - 1)
     asked = math.ceil(position * (1 - 1e-12))
     flagged = count_top(falling, asked)
     if flagged != asked:

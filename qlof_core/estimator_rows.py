@@ -9,6 +9,8 @@ from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, offsets_of
 from qlof_core.base.errors import InputError
 from qlof_core.classical.sparse import is_mostly_zeros
+from qlof_core.estimator_state import Fit
+from qlof_core.features.scaling import Scaling, fit_scaling
 from qlof_core.metrics.metric import Metric
 from qlof_core.model.rounding import merge_rounding, restore_decimals
 from qlof_core.model.sparse import as_dense, as_sparse, is_sparse
@@ -16,27 +18,40 @@ from qlof_core.model.tables import Neighborhoods, Scores
 from qlof_core.settings import STAGES, Settings
 
 
-def training_rows(values: Any, metric: Metric, settings: Settings) -> Any:
-    """Fit the metric, and give the rows as the stages take them."""
-    # Quantum backends and stores hold every cell.
-    classical = all(settings.backend_of(stage) == "exact" for stage in STAGES) and settings.store is None
+def usual_scale(values: Any, metric: Metric, score: str) -> str:
+    """LOF takes the columns as they are, as in scikit-learn. The blend scales them, as `--auto` does."""
+    suits = metric.name in ("euclidean", "manhattan", "chebyshev") and not is_sparse(values)
+    return "span" if score == "blend" and suits else "none"
+
+
+def training_rows(values: Any, metric: Metric, settings: Settings) -> tuple[Any, Scaling | None]:
+    """Fit the scaling and the metric, and give the rows as the stages take them."""
+    # Quantum backends and stores hold every cell, and scaling fills them.
+    keeps_zeros = settings.scale == "none" and settings.store is None
+    keeps_zeros &= all(settings.backend_of(stage) == "exact" for stage in STAGES)
     if metric.has_columns:
-        sparse = classical and metric.takes_sparse and (is_sparse(values) or _gains_as_sparse(values, metric))
+        sparse = (
+            keeps_zeros and metric.takes_sparse and (is_sparse(values) or _gains_as_sparse(values, metric))
+        )
         values = _without_rounding(_in_form(values, sparse), merge=True)
     elif is_sparse(values):
-        if not classical:
+        if not keeps_zeros:
             raise InputError(advice("A sparse graph of distances needs {backend=exact}, and no {store}."))
         values = as_sparse(values)
+    scaling = None if settings.scale == "none" else fit_scaling(values, settings.scale)
+    values = scaling.apply(values) if scaling else values
     # Only haversine reads the names, and a wide sparse matrix has too many to list.
     names = [f"x{column}" for column in range(min(values.shape[1], 8))]
-    return metric.fit(values, names).embed_reference(values)
+    return metric.fit(values, names).embed_reference(values), scaling
 
 
-def new_rows(values: Any, metric: Metric, fitted: Scores) -> Any:
+def new_rows(values: Any, fit: Fit) -> Any:
     """Rows to compare with the training rows, as the stages take them."""
-    if metric.has_columns:
-        return metric.embed(_without_rounding(_in_form(values, is_sparse(fitted.points.values)), merge=False))
-    return metric.embed(as_sparse(values) if is_sparse(values) else values)
+    if fit.metric.has_columns:
+        values = _without_rounding(_in_form(values, is_sparse(fit.scanned.scores.points.values)), merge=False)
+    elif is_sparse(values):
+        values = as_sparse(values)
+    return fit.metric.embed(fit.scaling.apply(values) if fit.scaling else values)
 
 
 def nearest_rows(table: Neighborhoods, place: Ints, fitted: Scores, k: int, own: bool) -> tuple[Floats, Ints]:
@@ -66,7 +81,9 @@ def _gains_as_sparse(values: Floats, metric: Metric) -> bool:
 
 def _in_form(values: Any, sparse: bool) -> Any:
     if not sparse:
-        return as_dense(values, advice("Give it fewer columns, or {backend=exact} without a {store}."))
+        return as_dense(
+            values, advice("Give it fewer columns, or {backend=exact} without a {store} or a {scale}.")
+        )
     rows = as_sparse(values)
     rows.eliminate_zeros()
     return rows

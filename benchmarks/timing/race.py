@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from qlof_core.base.arrays import Floats
+from qlof_core.classical.choice import compile_kernels
 from timing.contenders import Contender
 from timing.printing import peak_bytes
 
@@ -100,6 +101,8 @@ class _Worker:
 def _serve(pipe: Connection, contender: Contender, path: Path, k: int) -> None:
     warnings.simplefilter("ignore")
     values = np.load(path)
+    # The warm-up is too small to load them.
+    compile_kernels()
     contender.run(values[: _WARM_UP_ROWS + k], k)
     before = peak_bytes(resource.getrusage(resource.RUSAGE_SELF))
     while True:

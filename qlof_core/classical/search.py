@@ -12,6 +12,7 @@ from qlof_core.base.arrays import Indices, offsets_of
 from qlof_core.base.machine import require_memory
 from qlof_core.classical.attached import Attached
 from qlof_core.classical.choice import choose
+from qlof_core.classical.direct import DirectSearch
 from qlof_core.classical.magnitude import check_radius, largest_size, magnified, scale_for, shortest_radius
 from qlof_core.classical.other_metrics import search_by
 from qlof_core.classical.sparse import SparseSearch, is_mostly_zeros
@@ -48,7 +49,8 @@ class _Reference:
     def index_for(self, task: Task) -> Method:
         with self._lock:
             # A method that suited a few queries may be a poor one for many.
-            if self._method is None or task.scale != self._scale or len(task.need) > 16 * self._queries:
+            outgrown = len(task.need) > 16 * self._queries or isinstance(self._method, DirectSearch)
+            if self._method is None or task.scale != self._scale or outgrown:
                 self._method, self._scale, self._queries = self._build(task), task.scale, len(task.need)
             return self._method
 

@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from qlof_core import InputError, QuantumLOF, estimator
 from qlof_core.base.machine import cores
-from qlof_core.pipeline.in_memory import score_values
+from qlof_core.pipeline.in_memory import rate_values
 from tests.definition import lof_by_definition
 from tests.report.scans import BASE, DATA
 
@@ -29,9 +29,9 @@ def cloud(seed, rows=101, columns=4):
 
 
 @pytest.mark.filterwarnings("ignore:Rows .* identical copies", "ignore:X has only")
-@parametrize_with_checks([QuantumLOF()])
+@parametrize_with_checks([QuantumLOF(), QuantumLOF(scoring="blend", novelty=True, contamination=0.1)])
 def test_scikit_learns_checks(estimator, check):
-    """Those with novelty=True are among scikit-learn's own tests of its class."""
+    """Those for LOF with novelty=True are among scikit-learn's own tests of its class."""
     check(estimator)
 
 
@@ -115,6 +115,8 @@ def test_every_parameter_of_scikit_learns_is_accepted_and_sparse_input_too():
         ({"contamination": "most"}, "^contamination cannot be 'most'"),
         ({"max_cost": -1}, "^max_cost cannot be -1"),
         ({"backend": "exakt"}, "Did you mean 'exact'"),
+        ({"scoring": "best"}, "^scoring cannot be 'best'"),
+        ({"scale": "log"}, "^scale cannot be 'log'"),
         ({"n_jobs": 0}, "^n_jobs cannot be 0"),
         ({"n_jobs": "all"}, "^n_jobs cannot be 'all'"),
         ({"novelty": "no"}, "^novelty cannot be 'no'"),
@@ -131,9 +133,9 @@ def test_n_jobs_is_the_number_of_threads_in_fitting_and_in_scoring(n_jobs, threa
 
     def recorded(values, settings, baseline, threads):
         asked.append(threads)
-        return score_values(values, settings, baseline, threads)
+        return rate_values(values, settings, baseline, threads)
 
-    monkeypatch.setattr(estimator, "score_values", recorded)
+    monkeypatch.setattr(estimator, "rate_values", recorded)
     QuantumLOF(novelty=True, n_jobs=n_jobs).fit(cloud(0)).predict(cloud(1))
     assert asked == [threads, threads]
 

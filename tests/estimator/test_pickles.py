@@ -59,6 +59,12 @@ def test_a_pickle_with_a_fitted_metric_and_one_with_sparse_rows_still_score():
     assert -wide.score_samples(widened(NEW)) == pytest.approx(right)
 
 
+def test_a_pickled_blend_still_scores_against_its_survey():
+    model = pickle.loads((Path(__file__).with_name("pickles") / "format-2-blend.pkl").read_bytes())
+    # It was fitted on the numbers from 0 to 299.
+    assert model.predict([[150.5], [3000]]).tolist() == [1, -1]
+
+
 def test_a_model_mapped_read_only_from_disk_scores(tmp_path):
     joblib.dump(fitted(), tmp_path / "model")
     model = joblib.load(tmp_path / "model", mmap_mode="r")
