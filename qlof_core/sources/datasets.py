@@ -144,13 +144,7 @@ def common_columns(
     names: list[str] = list(dict.fromkeys(declared))
     matched: dict[Member, set[str]] = {}
     for member, columns in own.items():
-        columns = matched_names(_with_names(columns, names), names)
-        if names and not declared and 2 * len(set(columns) & set(names)) < min(len(columns), len(names)):
-            raise Refusal(
-                f"is not one table: {printable(member.name)} has the columns {all_quoted(columns)}, "
-                f"and the files before it have {all_quoted(names)}. "
-                "Give a pattern that matches the files of one table."
-            )
+        columns = matched_columns(member.name, columns, names, is_known=bool(declared))
         names += [name for name in columns if name not in names]
         matched[member] = set(columns)
     for member, columns_of in matched.items():
@@ -165,6 +159,17 @@ def common_columns(
         f"In all, columns are lacking in {counted(len(lacking), 'file')}."
         for member, absent in list(lacking.items())[:1]
     ]
+
+
+def matched_columns(file: str, own: Sequence[str], names: Sequence[str], is_known: bool) -> list[str]:
+    """A file's columns in the dataset's spelling. Unless it `is_known` to belong, it must share half."""
+    columns = matched_names(_with_names(own, names), names)
+    if not is_known and 2 * len(set(columns) & set(names)) < min(len(columns), len(names)):
+        raise InputError(
+            f"The files are not one table: {printable(file)} has the columns {all_quoted(columns)}, and "
+            f"those before it have {all_quoted(list(names))}. Give a pattern for one table's files."
+        )
+    return columns
 
 
 def completed(piece: Contents, partition: Partition, names: Sequence[str]) -> Contents:

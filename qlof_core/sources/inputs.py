@@ -53,8 +53,13 @@ def local_copy(location: str) -> Iterator[LocalCopy]:
             name = "standard input" if location == STANDARD_INPUT else location
             yield LocalCopy(name, digest, tag or digest, copy)
     except OSError as error:
-        reason = (error.strerror or str(error)).lower()
-        raise InputError(f"Cannot read {location}: {reason}. Check the path and its permissions.") from error
+        raise unreadable(location, error) from error
+
+
+def unreadable(location: str, error: OSError) -> InputError:
+    """The error of a file that the system would not give."""
+    reason = (error.strerror or str(error)).lower()
+    return InputError(f"Cannot read {location}: {reason}. Check the path and its permissions.")
 
 
 def version_of(location: str) -> str | None:

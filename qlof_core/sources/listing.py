@@ -15,6 +15,7 @@ from qlof_core.base.errors import InputError, QlofError
 from qlof_core.sources import delta
 from qlof_core.sources.databases.urls import is_database
 from qlof_core.sources.inputs import bucket_and_key
+from qlof_core.sources.refusal import EmptyInputError
 from qlof_core.store.location import check_location, is_url, open_files
 from qlof_core.store.result_folder import RECORD, RESULT_FILES
 
@@ -101,7 +102,7 @@ def list_files(locations: Sequence[str], out: str = "", store: str = "", *, part
             if path.removeprefix(f"{folder}/") not in snapshot.files:
                 del found[path]
     if not found:
-        raise InputError(
+        raise EmptyInputError(
             f"There is no table in {', '.join(locations)}. "
             "Give a file, or a folder or pattern with CSV, TSV, Parquet, Arrow, JSON Lines or xlsx files."
         )

@@ -12,6 +12,8 @@ from qlof_core.settings.reading import TableOptions
 from qlof_core.sources.databases.reading import Since
 from qlof_core.sources.databases.urls import absolute_url, redacted, split_password, with_password
 from qlof_core.sources.databases.writing import check_out_table, write_table
+from qlof_core.sources.joining import joined
+from qlof_core.sources.parts import estimate_rows, split_input
 from qlof_core.sources.reading import read_input
 from qlof_core.sources.refusal import EmptyInputError
 from tests.servers import free_port
@@ -242,3 +244,14 @@ def test_a_password_logs_in_and_is_never_shown(postgres, monkeypatch):
         assert "s3cr" not in "".join(traceback.format_exception(caught.value, limit=0))
     monkeypatch.setenv("PGPASSWORD", PASSWORD)
     assert_clean(load(bare, table="sales", id="id"))
+
+
+def test_a_long_table_comes_in_pieces(database):
+    fill(database)
+    options = TableOptions(query="SELECT a.id, b.amount FROM sales a, sales b ORDER BY 1, 2")
+    with split_input(database.url, options, part_rows=25) as long:
+        pieces = list(long.parts[0].read())
+    assert [len(piece.cells) for piece in pieces] == [25, 25, 25, 6]
+    assert joined(pieces).cells == read_input(database.url, options)[1].cells
+    assert estimate_rows(database.url, options) == 81
+    assert "s3cr" not in repr(long)

@@ -15,7 +15,7 @@ from qlof_core.base.buffers import is_text, text_array
 from qlof_core.base.wording import one_line
 from qlof_core.sources import limits
 from qlof_core.sources.formats.contents import Contents, index_columns, named_cells
-from qlof_core.sources.names import tidy_name
+from qlof_core.sources.names import tidy_name, unique_names
 from qlof_core.sources.refusal import NoRows, Refusal, damaged
 
 _UNSUPPORTED = re.compile("not (?:yet )?(?:implemented|supported|built)|crypt", re.IGNORECASE)
@@ -100,14 +100,24 @@ def typed_contents(table: pa.Table) -> Contents:
     """Records become columns such as `position.x`, and encoded columns plain ones."""
     table.validate(full=True)
     marked = _frame_index(table.schema)
-    while any(pa.types.is_struct(kind) for kind in table.schema.types):
-        table = table.flatten()
+    table = _flattened(table)
     limits.check_size(sum(map(_decoded_bytes, table.columns)))
     cells, warnings = named_cells(table.column_names, [_decoded(column) for column in table.columns])
     row_names = tuple(name for name in marked if name in cells.column_names)
     return Contents(
         cells, warnings, index_columns=index_columns(table.column_names, cells), row_names=row_names
     )
+
+
+def column_names(schema: pa.Schema) -> list[str]:
+    """The names that `typed_contents` gives a table of this schema."""
+    return unique_names(_flattened(pa.Table.from_batches([], schema)).column_names)[0]
+
+
+def _flattened(table: pa.Table) -> pa.Table:
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
 
 
 def _frame_index(schema: pa.Schema) -> tuple[str, ...]:

@@ -32,6 +32,7 @@ _SMALLEST_BLOCK = 1 << 20
 
 def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Contents:
     """Find the separator and the header in the first lines, then read all the rows."""
+    limits.check_size(text.size)
     opening, dialect = open_delimited(text, options, expected)
     line = dialect.body[0].line
     columns, warnings = read_columns(text, opening.offset_of(line), line, dialect, options)
@@ -53,9 +54,9 @@ def open_delimited(text: Text, options: TableOptions, expected: list[str]) -> tu
 
 
 def read_columns(
-    text: Text, offset: int, line: int, dialect: Dialect, options: TableOptions
+    text: Text, offset: int, line: int | None, dialect: Dialect, options: TableOptions
 ) -> tuple[list[Column], list[str]]:
-    """The rows from byte `offset` on, and warnings. Messages count lines from `line`."""
+    """The rows from byte `offset` on, and warnings. Messages count lines from `line`, if it is known."""
     try:
         return _read_columns(text, offset, line, dialect, options)
     except Refusal:
@@ -67,16 +68,16 @@ def read_columns(
 
 
 def _read_columns(
-    text: Text, offset: int, line: int, dialect: Dialect, options: TableOptions
+    text: Text, offset: int, line: int | None, dialect: Dialect, options: TableOptions
 ) -> tuple[list[Column], list[str]]:
     skipped = SkippedLines(text.path, dialect)
     columns = _read_even(text, offset, dialect, skipped, options) if _suits_arrow(text, dialect) else None
     swallowed = _swallowed_rows(columns, dialect) if columns and text.quotes else []
     if columns is None or swallowed:
         skipped = SkippedLines(text.path, dialect)
-        columns = read_uneven(text.path, offset, line, dialect, skipped)
+        columns = read_uneven(text.path, offset, line or 1, dialect, skipped)
         swallowed = _swallowed_rows(columns, dialect)
-    return columns, [*skipped.warnings(), *swallowed]
+    return columns, [*skipped.warnings(has_line_numbers=line is not None), *swallowed]
 
 
 def _suits_arrow(text: Text, dialect: Dialect) -> bool:
@@ -105,19 +106,19 @@ def named_contents(
     places: list[int] | None = None,
 ) -> Contents:
     """The columns under the header's names. `places` are those to keep, if not all that hold something."""
-    warnings, separator, header = [*dialect.layout.warnings, *warnings], dialect.separator, dialect.header
+    warnings, separator = [*dialect.layout.warnings, *warnings], dialect.separator
     if separator == NO_SEPARATOR and any(re.match(r'"[^"]*[0-9],[0-9]', line) for line in opening.lines):
         # Only a program that separates with commas puts quotes around one.
         separator = ","
     elif separator == NO_SEPARATOR and not options.decimal:
         warnings += _unsplit_numbers(dialect)
-    if not (header and dialect.has_row_names):
-        return grid_contents(header, columns, warnings, separator=separator, places=places)
-    warnings.append(
+    contents = grid_contents(dialect.header, columns, warnings, separator=separator, places=places)
+    if not dialect.has_row_names:
+        return contents
+    contents.warnings.append(
         "The header has one name fewer than the rows have fields, as R writes a table. "
         f"So the first field was taken as the row's name, in a column {quoted(ROW_NAME)}."
     )
-    contents = grid_contents([ROW_NAME, *header[1:]], columns, warnings, separator=separator, places=places)
     return replace(contents, row_names=(ROW_NAME,), index_columns=(ROW_NAME,))
 
 
@@ -137,7 +138,7 @@ def _read_even(
 ) -> list[Column] | None:
     if dialect.header and any(dialect.header[dialect.fields :]):
         return None
-    fractions = _plain_fractions(dialect, options) if text.path.stat().st_size >= LARGE_FILE_BYTES else set()
+    fractions = _plain_fractions(dialect, options) if text.size >= LARGE_FILE_BYTES else set()
     columns = _parse(text, offset, dialect, skipped, fractions)
     if columns is None and fractions:
         columns = _parse(text, offset, dialect, skipped, set())

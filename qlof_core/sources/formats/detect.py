@@ -2,6 +2,8 @@
 
 import re
 import tempfile
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from qlof_core.base.advice import advice
@@ -9,7 +11,7 @@ from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
 from qlof_core.sources.formats import packing
 from qlof_core.sources.formats.contents import Contents
-from qlof_core.sources.formats.encoding import as_utf8
+from qlof_core.sources.formats.encoding import Text, as_utf8
 from qlof_core.sources.refusal import Refusal
 
 _HEAD_BYTES = 4096
@@ -53,16 +55,45 @@ _JSON = re.compile(
 
 def read_contents(path: Path, options: TableOptions, expected: list[str]) -> Contents:
     """`expected` are column names that the file should have. They help to find its header and encoding."""
+    limits.check_size(path.stat().st_size)
     with tempfile.TemporaryDirectory(prefix="qlof-") as folder:
-        packed_size = path.stat().st_size
-        for depth in range(_DEEPEST_PACKING):
-            unpacked = Path(folder, f"unpacked-{depth}")
-            if not packing.unpack(path, _head(path), unpacked, packed_size):
-                break
-            path = unpacked
-        return _read_binary(path, Path(folder), options, expected) or _read_text(
-            path, Path(folder), options, expected
-        )
+        found = open_contents(path, Path(folder), options, expected)
+        if isinstance(found, Contents):
+            return found
+        from qlof_core.sources.formats.delimited import read_delimited
+
+        contents = read_delimited(found, options, expected)
+    return replace(contents, warnings=found.warnings + contents.warnings)
+
+
+def open_contents(path: Path, scratch: Path, options: TableOptions, expected: list[str]) -> Contents | Text:
+    """Like `read_contents`, but delimited text is only unpacked and decoded, into the folder `scratch`."""
+    packed_size = path.stat().st_size
+    for depth in range(_DEEPEST_PACKING):
+        unpacked = scratch / f"unpacked-{depth}"
+        if not packing.unpack(path, _head(path), unpacked, packed_size):
+            break
+        path = unpacked
+    return _read_binary(path, scratch, options, expected) or _read_text(path, scratch, options, expected)
+
+
+def is_parquet(head: bytes) -> bool:
+    """By a file's first bytes. A header that starts with PAR1 goes on as text."""
+    return re.match(rb"PAR[1E](?:[^\t\r\n -~]|\Z)", head) is not None
+
+
+def is_plain_delimited(lines: bytes, options: TableOptions) -> bool:
+    """Whether a file that starts with these whole lines is delimited text, in UTF-8 and not compressed."""
+    if options.encoding not in (None, "utf-8") or b"\0" in lines[:_HEAD_BYTES] or _other_kind(lines):
+        return False
+    with suppress(UnicodeDecodeError):
+        return _text_format(lines.decode("utf-8-sig")[:_TEXT_HEAD_BYTES], options) == "delimited"
+    return False
+
+
+def binary_data() -> Refusal:
+    """The refusal of a file that is neither text nor of a known format."""
+    return Refusal(f"holds binary data, not a table. {_SAVE_AS} " + advice("If it is text, pass {encoding}."))
 
 
 def _head(path: Path, size: int = _HEAD_BYTES) -> bytes:
@@ -73,7 +104,7 @@ def _head(path: Path, size: int = _HEAD_BYTES) -> bytes:
 def _read_binary(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents | None:
     head = _head(path)
     # Each reader is imported when it is needed, since a small scan takes less time than all the imports.
-    if re.match(rb"PAR[1E](?:[^\t\r\n -~]|\Z)", head):
+    if is_parquet(head):
         from qlof_core.sources.formats.columnar import read_parquet
 
         return read_parquet(path)
@@ -93,34 +124,37 @@ def _read_binary(path: Path, folder: Path, options: TableOptions, expected: list
         from qlof_core.sources.formats.workbook import read_workbook
 
         return read_workbook(path, options, expected, folder)
-    for start, kind in _OTHER_FILES.items():
-        if re.match(start, head, re.DOTALL):
-            raise Refusal("is " + kind)
+    if kind := _other_kind(head):
+        raise Refusal("is " + kind)
     return None
 
 
-def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents:
-    limits.check_size(path.stat().st_size)
-    text = as_utf8(path, folder / "decoded", options.encoding, expected)
-    if text is None:
-        raise Refusal(
-            f"holds binary data, not a table. {_SAVE_AS} " + advice("If it is text, pass {encoding}.")
-        )
-    head = _head(text.path, _TEXT_HEAD_BYTES).decode("utf-8-sig", errors="ignore")
+def _other_kind(head: bytes) -> str | None:
+    return next((kind for start, kind in _OTHER_FILES.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def _text_format(head: str, options: TableOptions) -> str:
     if _MARKUP.match(head):
         raise Refusal(f"is an HTML or XML page, not a table. {_SAVE_AS}")
-    if _ARFF.match(head):
+    # Delimited text may start with a bracket too, and then --separator says so.
+    if (start := _JSON.match(head[:_HEAD_BYTES])) and (options.separator is None or "{" in start[0]):
+        return "json"
+    return "arff" if _ARFF.match(head) else "delimited"
+
+
+def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents | Text:
+    if (text := as_utf8(path, folder / "decoded", options.encoding, expected)) is None:
+        raise binary_data()
+    kind = _text_format(_head(text.path, _TEXT_HEAD_BYTES).decode("utf-8-sig", errors="ignore"), options)
+    if kind == "delimited":
+        return text
+    limits.check_size(text.size)
+    if kind == "arff":
         from qlof_core.sources.formats.arff import read_arff
 
         contents = read_arff(text.path)
-    # Delimited text may start with a bracket too, and then --separator says so.
-    elif (start := _JSON.match(head[:_HEAD_BYTES])) and (options.separator is None or "{" in start[0]):
+    else:
         from qlof_core.sources.formats.json_lines import read_json
 
         contents = read_json(text.path, options, expected)
-    else:
-        from qlof_core.sources.formats.delimited import read_delimited
-
-        contents = read_delimited(text, options, expected)
-    contents.warnings[:0] = text.warnings
-    return contents
+    return replace(contents, warnings=text.warnings + contents.warnings)

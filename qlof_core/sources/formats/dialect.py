@@ -14,6 +14,7 @@ from qlof_core.base.advice import advice
 from qlof_core.settings.files import SEPARATORS
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import limits
+from qlof_core.sources.formats.contents import ROW_NAME
 from qlof_core.sources.formats.layout import Layout, find_layout
 from qlof_core.sources.formats.rows import SAMPLE_ROWS, Row
 from qlof_core.sources.refusal import NoRows, Refusal
@@ -46,7 +47,10 @@ class Dialect:
 
     @property
     def header(self) -> list[str] | None:
-        return None if self.layout.header is None else self.rows[self.layout.header].cells
+        if self.layout.header is None:
+            return None
+        names = self.rows[self.layout.header].cells
+        return [ROW_NAME, *names[1:]] if self.has_row_names else names
 
     @property
     def body(self) -> list[Row]:

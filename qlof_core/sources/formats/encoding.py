@@ -40,6 +40,8 @@ class Text:
     """A UTF-8 file, and what one pass over it showed."""
 
     path: Path
+    # Of the whole input, of which this file may be a part.
+    size: int
     # How many double quotes it holds.
     quotes: int
     has_backslash: bool
@@ -58,12 +60,17 @@ def as_utf8(path: Path, scratch: Path, encoding: str | None, expected: list[str]
         return _survey(_decode(path, scratch, marked or str(encoding)))
     if wide := _unmarked_utf16(head):
         return _survey(_decode(path, scratch, wide))
-    if len(_CONTROLS.findall(head)) > len(head) / 50 or head.count(0) > len(head) * 0.9:
+    if is_binary(head):
         return None
     try:
         return _survey(path)
     except UnicodeDecodeError:
         return _read_by_guess(path, scratch, expected, is_utf8=head.startswith(codecs.BOM_UTF8))
+
+
+def is_binary(head: bytes) -> bool:
+    """Whether a file's first bytes have more control characters than text does."""
+    return len(_CONTROLS.findall(head)) > len(head) / 50 or head.count(0) > len(head) * 0.9
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -93,7 +100,7 @@ def _survey(path: Path) -> Text:
         unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
         longest = max(longest, unbroken)
     decoder.decode(b"", final=True)
-    return Text(path, quotes, has_backslash, longest)
+    return Text(path, path.stat().st_size, quotes, has_backslash, longest)
 
 
 def _decode(path: Path, target: Path, encoding: str, errors: str = "strict") -> Path:

@@ -29,7 +29,7 @@ UNPACKING_ERRORS = (
     zipfile.BadZipFile,
 )
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_STEP_BYTES = 1 << 20
+_STEP_BYTES = 1 << 17
 _STREAMS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     rb"\x1f\x8b": ("a gzip file", gzip.open),
     rb"BZh[1-9](?:1AY&SY|\x17rE8P)": ("a bzip2 file", bz2.open),

@@ -66,14 +66,15 @@ class SkippedLines:
         self._count, self._first = self._count + 1, self._first or line
         return True
 
-    def warnings(self) -> list[str]:
+    def warnings(self, has_line_numbers: bool) -> list[str]:
         found = []
         if self._count:
             found.append(skipped_notes(self._count, self._first))
         if self.short_rows:
             found.append(
                 f"The last columns, which hold no numbers, were taken as empty in "
-                f"{counted(len(self.short_rows), 'short line')}, from line {self.short_rows[0]:,}."
+                f"{counted(len(self.short_rows), 'short line')}"
+                + (f", from line {self.short_rows[0]:,}." if has_line_numbers else ".")
             )
         return found
 
