@@ -53,10 +53,11 @@ def add_faults(orders: list[Order]) -> None:
     in_grams["weight_kg"] = round(in_grams["weight_kg"] * 1000, 1)
     first("tiles", 260)["quantity"] *= 11
     first("paint", 350)["delivery_days"] = 31
-    first("cement", 440)["unit_price"] = PRODUCTS["paint"][1]
+    pack_of_five = first("screws", 440)
+    pack_of_five["unit_price"] = round(pack_of_five["unit_price"] * 5, 2)
     at_night = first("paint", 530)
     sunday = at_night["ordered_at"] + timedelta(days=6 - at_night["ordered_at"].weekday())
-    at_night["ordered_at"] = sunday.replace(hour=3)
+    at_night["ordered_at"] = sunday.replace(hour=1)
 
 
 def write_orders(path: Path) -> None:
