@@ -15,12 +15,13 @@ from qlof_core.features import doubts
 from qlof_core.features.categories import Categories, read_categories
 from qlof_core.features.columns import categories_if_any, examine_column, times_if_any
 from qlof_core.features.dates import DAY, Times, weekday_of
-from qlof_core.features.gaps import complementary_columns, without_gap_marks
+from qlof_core.features.gaps import RowNames, complementary_columns, without_gap_marks
 from qlof_core.features.groups import read_groups
 from qlof_core.features.parsing import Parsed, Parser
 from qlof_core.features.roles import Roles, find_roles
 from qlof_core.features.suspects import names_a_code, names_a_label, verdict_on, words_of
 from qlof_core.features.table import Form
+from qlof_core.features.totals import find_totals
 from qlof_core.settings import Settings
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.refusal import Refusal, refusals_of
@@ -88,7 +89,9 @@ def choose_for_table(
         parser = Parser(sample, settings.model_copy(update={"missing": "zero"}))
         survey = _survey(parser, roles, given)
         groups = read_groups(sample.cells, roles.group_by)[1] if roles.group_by else None
-    paired = complementary_columns(survey.numbers)
+    numbers = {column: parsed.numbers for column, parsed in survey.numbers.items() if parsed.numbers}
+    wanted, _ = find_totals(numbers, RowNames(sample.cells, None))
+    paired = complementary_columns(survey.numbers, wanted)
     missing = _rule_for_gaps(survey, paired, groups)
     for column, parsed in list(survey.numbers.items()):
         # A rule that the user gave for filling gaps is meant for the emptiest columns too.

@@ -79,11 +79,10 @@ def without_gap_marks(contents: Contents, marks: Sequence[str]) -> Contents:
     )
 
 
-def complementary_columns(columns: dict[str, Parsed]) -> list[str]:
-    """Columns of numbers of which each row fills just one, as with debit and credit."""
-    masks = (
-        (name, ~np.isnan(each.values[:_COMPARED_ROWS])) for name, each in columns.items() if each.numbers
-    )
+def complementary_columns(columns: dict[str, Parsed], wanted: Mask) -> list[str]:
+    """Columns of numbers of which each wanted row fills just one, as with debit and credit."""
+    rows = np.flatnonzero(wanted[:_COMPARED_ROWS])
+    masks = ((name, ~np.isnan(each.values[rows])) for name, each in columns.items() if each.numbers)
     filled = dict(
         islice(((name, mask) for name, mask in masks if mask.any() and not mask.all()), _MOST_COMPARED)
     )
@@ -97,8 +96,8 @@ def complementary_columns(columns: dict[str, Parsed]) -> list[str]:
     return []
 
 
-def zero_advice(columns: dict[str, Parsed], missing: str) -> list[str]:
-    if missing == "zero" or not (names := complementary_columns(columns)):
+def zero_advice(columns: dict[str, Parsed], wanted: Mask, missing: str) -> list[str]:
+    if missing == "zero" or not (names := complementary_columns(columns, wanted)):
         return []
     return [
         f"A row has a number in just one of {all_quoted(names)}, as with debit and credit. "

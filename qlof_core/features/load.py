@@ -223,7 +223,7 @@ class _Loader:
 
     def _scored_rows(self, choice: Choice, gap_rows: dict[str, Ints], wanted: Mask) -> Mask:
         on_zero = gaps.zero_advice(
-            {name: choice.features[name] for name in gap_rows} | choice.doubted, self.missing
+            {name: choice.features[name] for name in gap_rows} | choice.doubted, wanted, self.missing
         )
         if not gap_rows:
             self.warnings += on_zero

@@ -38,3 +38,46 @@ def test_new_rows_that_depart_from_a_constant_column_score_by_it(workdir):
     words = workdir.table(new, "new.csv"), "--baseline", workdir.table(known), "-k", 3, "--backend", "exact"
     workdir.qlof("score", *words, "--out", workdir.out, "--direct")
     assert workdir.column() == pytest.approx(lof_by_definition(known, 3, new_rows=new))
+
+
+def first_anomaly(workdir):
+    with (workdir.out / "anomalies.csv").open(encoding="utf-8-sig") as file:
+        return next(csv.DictReader(file))
+
+
+def test_a_ledger_with_subtotals_and_blanks(workdir):
+    lines = [f"item,{50 + at / 2}," for at in range(8)] + ["item,,20.7", "item,,9000", "item,,21.8"]
+    name = workdir.text("\n".join(["Text,Debit,Credit", *lines, "Total,414,9042.5"]))
+    assert "--missing zero" in workdir.scan(name, "-k", 3).stderr
+    workdir.scan(name, "-k", 3, "--missing", "zero")
+    anomaly = first_anomaly(workdir)
+    assert (anomaly["row"], anomaly["reason_1"]) == ("9", "Credit")
+    assert workdir.column()[-1] is None
+
+
+def test_several_marks_for_a_gap(workdir):
+    name = workdir.table([0, 1, -999, 3, 7, -99, 20])
+    workdir.scan(name, "-k", 2, "--gap-marks=-999,-99")
+    assert workdir.column() == pytest.approx([11 / 12, 1.2, None, 11 / 12, 11 / 6, None, 4.5])
+
+
+def test_a_booking_at_night_is_explained_by_its_time(workdir):
+    stamps = [f"{day}.03.2024 {hour}:00" for day in range(11, 16) for hour in range(9, 18)]
+    name = workdir.text(
+        "\n".join(["booked;amount", *(f"{stamp};5" for stamp in [*stamps, "17.03.2024 03:10"])])
+    )
+    workdir.scan(name, "--dates", "booked", "-k", 8)
+    anomaly = first_anomaly(workdir)
+    assert anomaly["reason_1_value"] == "Sunday 03:10"
+    assert anomaly["reason_1_typical"].startswith("weekdays 09:00 to ")
+
+
+def test_a_category_that_the_baseline_never_had_is_unusual(workdir):
+    known = workdir.text(
+        "\n".join(["kind,kg", *(f"{kind},{kg}" for kind in ("bolt", "beam") for kg in range(20))])
+    )
+    new = workdir.text("kind,kg\nbolt,4.5\nrivet,4.5", "new.csv")
+    flags = "--categories", "auto", "-k", 3, "--backend", "exact", "--out", workdir.out, "--direct"
+    workdir.qlof("score", new, "--baseline", known, *flags)
+    assert workdir.column("is_anomaly") == [False, True]
+    assert first_anomaly(workdir)["reason_1_value"] == "rivet"
