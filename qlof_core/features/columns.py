@@ -25,7 +25,7 @@ from qlof_core.sources.spellings import is_number
 
 # Text is taken for dates, unasked, if this share of its filled cells can be read as such.
 _READABLE_DATES = 0.8
-# Numbers beside words, such as 1, 2 and "3 or more", are categories if there are this few values in all.
+# Numbers beside words, such as 1, 2 and "3 or more", are categories if at most so many values recur.
 _MOST_MIXED_LEVELS = 12
 
 
@@ -54,28 +54,38 @@ class Choice:
 
 
 def choose_columns(
-    parser: Parser, roles: Roles, group_of_row: Ints | None, keep_constants: bool, is_baseline: bool
+    parser: Parser, roles: Roles, group_of_row: Ints | None, keep_constants: bool, is_alone: bool
 ) -> Choice:
-    """Parse the columns that are features, and give a reason for leaving out each other one."""
+    """Parse the columns that are features, and give a reason for leaving out each other one.
+
+    A table `is_alone` if it is neither a baseline nor new rows, so that no second category can turn up.
+    """
+    drops_constant_categories = is_alone and not keep_constants
     choice, names = Choice(), parser.contents.cells.column_names
     for name in names:
         if name in (roles.id, roles.label):
             continue
         if name in roles.required:
-            choice.features[name] = _required(parser, name, roles)
+            parsed, why = _required(parser, name, roles), None
         elif why := roles.kept_out.get(name) or roles.why_no_others:
-            choice.left_out[name] = why
+            parsed = None
         else:
             parsed, why = _unnamed(parser, name, roles)
-            # New rows may bring a second category to a baseline that has one.
-            if parsed and why == doubts.CONSTANT and (keep_constants or (is_baseline and parsed.levels)):
+            if why == doubts.CONSTANT and keep_constants:
                 why = None
             if parsed and not why and parser.options.missing == "skip":
                 why = doubts.SPARSE if doubts.is_sparse(parsed.values, group_of_row) else None
-            if parsed:
-                (choice.doubted if why else choice.features)[name] = parsed
-            if why:
-                choice.left_out[name] = why
+        if (
+            parsed
+            and parsed.levels
+            and drops_constant_categories
+            and np.nanmin(parsed.values) == np.nanmax(parsed.values)
+        ):
+            why = doubts.CONSTANT
+        if parsed:
+            (choice.doubted if why else choice.features)[name] = parsed
+        if why:
+            choice.left_out[name] = why
 
     # A table with no other feature is scored on the columns that were left out for a weak reason.
     for reason in (doubts.SPARSE, doubts.CODES, doubts.CONSTANT):
@@ -87,7 +97,7 @@ def choose_columns(
     if not choice.features:
         raise _no_features(parser.contents, choice.listed_reasons())
     if roles.why_no_others:
-        choice.features = {name: choice.features[name] for name in roles.required}
+        choice.features = {name: choice.features[name] for name in roles.required if name in choice.features}
     return choice
 
 
@@ -138,10 +148,11 @@ def categories_if_any(parser: Parser, name: str, why: str | None) -> Categories 
     if why not in (TEXT, TRUTH, doubts.CODES, doubts.NOMINAL, doubts.MIXED):
         return None
     found = read_categories(parser.contents.cells[name], name)
-    if why == doubts.MIXED and len(found.levels) > _MOST_MIXED_LEVELS:
-        some = found.levels[:: len(found.levels) // 200 + 1]
-        return found if 2 * sum(map(is_number, some)) < len(some) else None
-    return found
+    if why != doubts.MIXED:
+        return found
+    counts, some = found.counts(), found.levels[:: len(found.levels) // 200 + 1]
+    are_few = len(counts) <= _MOST_MIXED_LEVELS and 2 * np.count_nonzero(counts == 1) <= len(counts)
+    return found if are_few or 2 * sum(map(is_number, some)) < len(some) else None
 
 
 def proven_marks(parser: Parser, choice: Choice, roles: Roles) -> set[Mark]:
@@ -162,8 +173,7 @@ def _unnamed(parser: Parser, name: str, roles: Roles) -> tuple[Parsed | None, st
     if roles.finds_dates and (times := times_if_any(parser, name, parsed, why)):
         return (None, doubts.OPEN_DATES) if times.doubt else (parser.times(times), None)
     if roles.finds_categories and (found := categories_if_any(parser, name, why)) and found.repeat():
-        parsed = parser.categories(found)
-        return parsed, doubts.CONSTANT if np.nanmin(parsed.values) == np.nanmax(parsed.values) else None
+        return parser.categories(found), None
     return parsed, why
 
 

@@ -38,7 +38,7 @@ def unused_columns(
     starts = offsets_of(sizes)[:-1]
     empty, sparse, constant = np.zeros((3, len(sizes), len(features)), dtype=bool)
     for place, (name, parsed) in enumerate(features.items()):
-        if name in required:
+        if name in required and not parsed.levels:
             continue
         values = parsed.values[order]
         gaps = np.add.reduceat(np.isnan(values), starts, dtype=np.int64)

@@ -25,7 +25,7 @@ from qlof_core.features.suspects import gap_mark_warnings, spelling_warnings, su
 from qlof_core.features.table import Form, GroupLabel, Groups, Schema, Table, Verdict
 from qlof_core.features.totals import find_totals
 from qlof_core.settings.reading import AUTO, TableOptions
-from qlof_core.sources.formats.contents import Contents
+from qlof_core.sources.formats.contents import ROW_NAME, Contents
 from qlof_core.sources.names import Names
 from qlof_core.sources.reading import read_input
 from qlof_core.sources.refusal import Refusal, refusals_of
@@ -78,6 +78,10 @@ def load_table(
     schema = baseline.schema if isinstance(baseline, Table) else baseline
     with refusals_of(name):
         roles = find_roles(contents.cells.column_names, options, schema, is_baseline, keep_out)
+        # R and pandas' JSON write each row's name as a field of its own.
+        is_free = ROW_NAME not in (roles.label, *roles.required, *roles.kept_out)
+        if options.id is None and ROW_NAME in contents.row_names and is_free:
+            roles = replace(roles, id=ROW_NAME)
         return _Loader(contents, options, roles, schema, first_row).table(name, keep_constants, is_baseline)
 
 
@@ -128,7 +132,9 @@ class _Loader:
     def table(self, name: str, keep_constants: bool, is_baseline: bool) -> Table:
         cells, roles, baseline = self.names.cells, self.roles, self.baseline
         group_labels, group_of_row = read_groups(cells, roles.group_by) if roles.group_by else ([], None)
-        choice = choose_columns(self.parser, roles, group_of_row, keep_constants, is_baseline)
+        choice = choose_columns(
+            self.parser, roles, group_of_row, keep_constants, not (is_baseline or baseline)
+        )
         self.warnings += choice.warnings()
         watched = self._watch_constants(choice)
         numbers = {column: each.numbers for column, each in choice.features.items() if each.numbers}

@@ -42,6 +42,8 @@ def kinds(table):
         ("product name", some("bolt", "beam"), "category"),
         ("size", some("S", "M", "L", *(f"{at}+" for at in range(12)), "38"), "category"),
         ("lead", some(*["<0.5"] * 30, *map(str, range(20))), None),
+        ("lead", [*["<0.5"] * (ROWS - 4), "1.5", "2.5", "7", "9"], None),
+        ("country", ["Peru"] * ROWS, None),
         ("store_id", some(101, 205, 310), "category"),
         ("status code", some(200, 404, 500), "category"),
         ("booked", OFFICE_HOURS, "stamp"),

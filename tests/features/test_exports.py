@@ -231,3 +231,8 @@ def test_a_small_pile_of_rounded_copies_in_a_long_table(read, decimals):
     values = np.random.default_rng(0).normal(size=(2, 300_000)).round(decimals)
     values[:, 70_001:70_005] = [0.3, 0.1 + 0.2, 0.3, 0.7 - 0.4]
     assert len(np.unique(read({"x": values[0], "y": values[1]}).values[70_001:70_005], axis=0)) == 1
+
+
+def test_the_row_names_of_an_r_table_are_its_ids(read):
+    text = "a\tb\n" + as_text(ROWS, "\t")
+    assert read(text).id_column == "row_name" and read(text, id="a").id_column == "a"
