@@ -20,7 +20,7 @@ from qlof_core.features.groups import read_groups
 from qlof_core.features.parsing import Parsed, Parser
 from qlof_core.features.roles import Roles, find_roles
 from qlof_core.features.suspects import names_a_code, names_a_label, verdict_on, words_of
-from qlof_core.features.table import Form
+from qlof_core.features.table import Drawn, Form
 from qlof_core.features.totals import find_totals
 from qlof_core.settings import Settings
 from qlof_core.sources.formats.contents import Contents
@@ -76,17 +76,19 @@ def choose_for_table(
     *,
     name: str,
     keep_out: Sequence[str] = (),
+    drawn: Drawn | None = None,
 ) -> list[Decision]:
     """Choose `categories`, `dates`, `missing` and, for embeddings, `columns`, unless they are `given`.
 
     Columns that measure nothing are added to `exclude`, unless the user has named them as features.
+    `drawn` says that the contents are a sample of a long table.
     """
     with refusals_of(name):
         roles = find_roles(contents.cells.column_names, settings, is_baseline=True, keep_out=keep_out)
         if settings.metric in _RIGID_METRICS:
             return []
         sample = without_gap_marks(_sample(contents), settings.gap_marks)
-        parser = Parser(sample, settings.model_copy(update={"missing": "zero"}))
+        parser = Parser(sample, settings.model_copy(update={"missing": "zero"}), drawn=drawn)
         survey = _survey(parser, roles, given)
         groups = read_groups(sample.cells, roles.group_by)[1] if roles.group_by else None
     numbers = {column: parsed.numbers for column, parsed in survey.numbers.items() if parsed.numbers}
@@ -158,7 +160,7 @@ def _place_times(
 
 
 def _place_numbers(survey: _Survey, parser: Parser, name: str, parsed: Parsed, may_be_category: bool) -> None:
-    verdict = verdict_on(name, parsed.values)
+    verdict = verdict_on(name, parsed.values, parser.drawn)
     is_code = verdict.kind == "id" if verdict else names_a_code(name, parsed.values)
     if is_code and may_be_category and _has_company(read_categories(parser.contents.cells[name], name)):
         survey.categories.append(name)

@@ -114,7 +114,9 @@ def examine_column(parser: Parser, name: str) -> tuple[Parsed | None, str | None
     if parsed and parsed.numbers:
         count = np.count_nonzero(~np.isnan(parsed.values))
         if count and count >= parsed.numbers.unreadable:
-            return parsed, doubts.doubt_of(contents, name, parsed.numbers, parser.options.missing)
+            return parsed, doubts.doubt_of(
+                contents, name, parsed.numbers, parser.options.missing, bool(parser.drawn)
+            )
         if not parsed.numbers.unreadable:
             return None, BLANK
     kind = kind_of(column)

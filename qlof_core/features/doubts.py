@@ -56,7 +56,7 @@ _STREET = re.compile(
 _ADDRESS_WORDS = {"address", "addr", "street", "adresse", "anschrift", "strasse"}
 
 
-def doubt_of(contents: Contents, name: str, numbers: Numbers, missing: str) -> str | None:
+def doubt_of(contents: Contents, name: str, numbers: Numbers, missing: str, is_sample: bool) -> str | None:
     """The reason to leave out a column of numbers, apart from its gaps."""
     column, values = contents.cells[name], numbers.values
     is_finite = np.isfinite(values)
@@ -67,7 +67,7 @@ def doubt_of(contents: Contents, name: str, numbers: Numbers, missing: str) -> s
         return MIXED
     if numbers.unreadable and names_a_reference(name, finite) and matches(column, _LETTERED_CODE).any():
         return REFERENCES
-    if name in contents.row_names or (name in contents.index_columns and _is_index(finite)):
+    if name in contents.row_names or (name in contents.index_columns and _is_index(finite, is_sample)):
         return INDEX
     if len(finite) and finite.min() == finite.max() and not numbers.unreadable and not np.isinf(values).any():
         differs_from_gaps = missing == "zero" and finite[0] != 0 and len(finite) < len(values)
@@ -100,12 +100,13 @@ def holds_figures(column: pa.ChunkedArray) -> bool:
     return figures > 0 and (10 * figures >= len(cells) or len(set(words)) <= _FEW_WORDS)
 
 
-def _is_index(values: Floats) -> bool:
+def _is_index(values: Floats, is_sample: bool) -> bool:
     """Distinct whole numbers, or those of joined frames, which count up from the start again."""
     if (values % 1).any():
         return False
     distinct = len(np.unique(values))
-    if distinct == len(values):
+    # A small sample of joined frames meets few numbers twice.
+    if distinct >= (0.9 if is_sample else 1) * len(values):
         return True
     mostly_rises = 3 * np.count_nonzero(np.diff(values) > 0) >= 2 * (len(values) - 1)
     # Shuffled, each number still occurs once for each frame, and the frames are few.

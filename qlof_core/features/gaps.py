@@ -1,7 +1,7 @@
 """Cells without a usable value: name them, and skip, keep or refuse their rows."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
@@ -33,13 +33,13 @@ class RowNames:
 
     cells: pa.Table
     id_column: str | None
-    # The number of the first row, in a chunk of a long table.
-    first_row: int = 0
+    # The number that a row has in the whole table, of which the cells may be a part.
+    number: Callable[[int], int] = int
 
     def row(self, row: int) -> str:
         """By the number that the results give it, and its id."""
         name = None if self.id_column is None else self.cells[self.id_column][row].as_py()
-        return f"row {self.first_row + row}" + ("" if name in (None, "") else f" ({quoted(name)})")
+        return f"row {self.number(row)}" + ("" if name in (None, "") else f" ({quoted(name)})")
 
     def cell(self, row: int, column: str) -> str:
         cell = self.cells[column][row].as_py()

@@ -1,5 +1,7 @@
 """Read a column of equally long lists of numbers, such as embeddings."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,7 +26,9 @@ def holds_number_lists(column: pa.ChunkedArray) -> bool:
     return hasattr(kind, "value_field") and is_number_type(kind.value_type)
 
 
-def read_lists(column: pa.ChunkedArray, name: str, width: int | None = None, first_row: int = 0) -> Floats:
+def read_lists(
+    column: pa.ChunkedArray, name: str, width: int | None, row_number: Callable[[int], int]
+) -> Floats:
     """Of shape (rows, width), with NaN for a missing or empty list. `width` is the baseline's, if any."""
     try:
         if is_text(column):
@@ -42,7 +46,7 @@ def read_lists(column: pa.ChunkedArray, name: str, width: int | None = None, fir
         whose = "the baseline's" if width else "most"
         raise Refusal(
             f"has a list of {counted(int(lengths[odd][0]), 'number')} in column {quoted(name)}, row "
-            f"{first_row + odd.argmax()}, where {whose} rows have {usual:,}. "
+            f"{row_number(int(odd.argmax()))}, where {whose} rows have {usual:,}. "
             + advice("Make the lists equally long, or leave the column out of {columns}.")
         )
     if present.all():

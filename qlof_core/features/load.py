@@ -22,7 +22,7 @@ from qlof_core.features.marks import Marks
 from qlof_core.features.parsing import Parser
 from qlof_core.features.roles import Roles, find_roles
 from qlof_core.features.suspects import gap_mark_warnings, spelling_warnings, suspect_warnings, verdict_on
-from qlof_core.features.table import Form, GroupLabel, Groups, Schema, Table, Verdict
+from qlof_core.features.table import Drawn, Form, GroupLabel, Groups, Schema, Table, Verdict
 from qlof_core.features.totals import find_totals
 from qlof_core.settings.reading import AUTO, TableOptions
 from qlof_core.sources.formats.contents import ROW_NAME, Contents
@@ -56,6 +56,7 @@ def load_table(
     keep_out: Sequence[str] = (),
     keep_constants: bool = False,
     first_row: int | None = None,
+    drawn: Drawn | None = None,
 ) -> Table:
     """Choose and parse an input's columns. `name` is what messages call it.
 
@@ -65,7 +66,8 @@ def load_table(
     label and excluded columns. `keep_out` names more columns that are no features.
 
     `first_row` marks a chunk of a long table, which is read by its baseline's decisions alone and may keep no
-    row. Messages count its rows from that number, and `Table.kept` counts them from 0.
+    row. Messages count its rows from that number, and `Table.kept` counts them from 0. `drawn` marks a
+    sample of such a table. It gets no warnings about single rows, which the chunks will give.
     """
     if isinstance(contents, Path):
         contents = read_input(str(contents), options, expected_names(options, baseline), name=name)[1]
@@ -82,7 +84,8 @@ def load_table(
         is_free = ROW_NAME not in (roles.label, *roles.required, *roles.kept_out)
         if options.id is None and ROW_NAME in contents.row_names and is_free:
             roles = replace(roles, id=ROW_NAME)
-        return _Loader(contents, options, roles, schema, first_row).table(name, keep_constants, is_baseline)
+        loader = _Loader(contents, options, roles, schema, first_row, drawn)
+        return loader.table(name, keep_constants, is_baseline)
 
 
 def widen_baseline(baseline: Table, new: Table) -> Table:
@@ -112,6 +115,7 @@ class _Loader:
         roles: Roles,
         baseline: Schema | None,
         first_row: int | None,
+        drawn: Drawn | None,
     ) -> None:
         cells = contents.cells
         if roles.id is not None and is_text(ids := cells[roles.id]):
@@ -124,8 +128,9 @@ class _Loader:
             options,
             None if baseline else RoundingMerger(),
             first_row,
+            drawn,
         )
-        self.names = gaps.RowNames(cells, roles.id, first_row or 0)
+        self.names = gaps.RowNames(cells, roles.id, self.parser.row_number)
         self.missing, self.roles, self.baseline = options.missing, roles, baseline
         self.warnings = list(contents.warnings)
 
@@ -144,8 +149,11 @@ class _Loader:
             lambda: proven_marks(self.parser, choice, roles),
         )
         decimal, on_marks = marks.settle(numbers)
-        wanted, on_totals = find_totals(numbers, self.names, self.is_chunk)
-        self.warnings += [*on_marks, *spelling_warnings(numbers), *gap_mark_warnings(numbers), *on_totals]
+        self.warnings += [*on_marks, *spelling_warnings(numbers)]
+        wanted = np.ones(cells.num_rows, dtype=bool)
+        if not self.parser.drawn:
+            wanted, on_totals = find_totals(numbers, self.names, self.is_chunk)
+            self.warnings += [*gap_mark_warnings(numbers), *on_totals]
         self._keep_departures(choice, watched, wanted)
 
         features, groups = choice.features, None
@@ -228,9 +236,8 @@ class _Loader:
         return unused
 
     def _scored_rows(self, choice: Choice, gap_rows: dict[str, Ints], wanted: Mask) -> Mask:
-        on_zero = gaps.zero_advice(
-            {name: choice.features[name] for name in gap_rows} | choice.doubted, wanted, self.missing
-        )
+        with_gaps = {name: choice.features[name] for name in gap_rows} | choice.doubted
+        on_zero = [] if self.is_chunk else gaps.zero_advice(with_gaps, wanted, self.missing)
         if not gap_rows:
             self.warnings += on_zero
             return wanted
@@ -245,7 +252,7 @@ class _Loader:
             if len(rows) == wanted.sum() and not self.baseline and self.missing != "zero":
                 fix = [advice("Leave it out with {exclude}.")]
                 raise Refusal(Message(f"has no finite number in column {quoted(name)}. ", *fix))
-        self.warnings += [warning, *on_zero]
+        self.warnings += on_zero if self.parser.drawn else [warning, *on_zero]
         return scored
 
     def _suspects(self, choice: Choice, scored: Mask) -> dict[str, Verdict]:
@@ -253,7 +260,9 @@ class _Loader:
         suspects, is_whole = {}, scored.all()
         for name, parsed in choice.features.items():
             if parsed.numbers and not self.roles.why_no_others and len(choice.features) > 1:
-                verdict = verdict_on(name, parsed.values if is_whole else parsed.values[scored])
+                verdict = verdict_on(
+                    name, parsed.values if is_whole else parsed.values[scored], self.parser.drawn
+                )
                 if verdict and not (verdict.kind == "label" and self.roles.label):
                     suspects[name] = verdict
         return suspects

@@ -12,7 +12,7 @@ from qlof_core.features.copies import RoundingMerger
 from qlof_core.features.dates import Times, read_times
 from qlof_core.features.lists import holds_number_lists, read_lists
 from qlof_core.features.numbers import Numbers, is_among, is_number_type, probe, read_numbers
-from qlof_core.features.table import TIME_KINDS, Form
+from qlof_core.features.table import TIME_KINDS, Drawn, Form
 from qlof_core.model.rounding import restore_decimals
 from qlof_core.settings.reading import TableOptions
 from qlof_core.sources import spellings
@@ -46,6 +46,12 @@ class Parser:
     merger: RoundingMerger | None = None
     # Set for a chunk of a long table, from which nothing may be decided: the number of its first row.
     first_row: int | None = None
+    # Set for a sample of a long table.
+    drawn: Drawn | None = None
+
+    def row_number(self, row: int) -> int:
+        """The number that a row of the cells has in the whole table."""
+        return int(self.drawn.rows[row]) if self.drawn else (self.first_row or 0) + row
 
     def parse(self, name: str, form: Form, is_baselines: bool = False) -> Parsed | None:
         """The column in this form, or None if its type cannot hold that. A baseline's form is binding."""
@@ -61,10 +67,9 @@ class Parser:
             fits = times.has_days or form.kind == "time"
             return Parsed(form, times.seconds if fits else np.full(len(column), np.nan))
         if form.kind == "list" or (not is_baselines and holds_number_lists(column)):
-            values = read_lists(column, name, form.width if is_baselines else None, self.first_row or 0)
-            return Parsed(
-                Form("list", values.shape[1]), _as_figures(values, getattr(column.type, "value_type", None))
-            )
+            values = read_lists(column, name, form.width if is_baselines else None, self.row_number)
+            form = replace(form, kind="list", width=values.shape[1])
+            return Parsed(*_as_figures(form, values, getattr(column.type, "value_type", None)))
         return self.numbers(name, form)
 
     def numbers(self, name: str, usual: Form | None = None, words_count: bool = True) -> Parsed | None:
@@ -80,7 +85,8 @@ class Parser:
             numbers = read_numbers(column, stored, self.contents.decimal, usual, self.first_row is not None)
         else:
             return None
-        numbers.values = _as_figures(numbers.values[:, None], column.type)[:, 0]
+        usual, figures = _as_figures(usual, numbers.values[:, None], column.type)
+        numbers.values = figures[:, 0]
         if self.merger and not pa.types.is_integer(column.type):
             numbers.values = self.merger.merged(numbers.values)
         form = replace(usual, unit=numbers.unit, negative_word=numbers.negative_word)
@@ -97,9 +103,12 @@ class Parser:
         return Parsed(Form(times.kind, date_order=times.order), times.seconds)
 
 
-def _as_figures(values: Floats, kind: pa.DataType | None) -> Floats:
-    """Single-precision values, of shape (rows, slots), as the decimal figures that they stand for."""
-    return restore_decimals(values, np.full(values.shape[1], kind == pa.float32()))
+def _as_figures(form: Form, values: Floats, kind: pa.DataType | None) -> tuple[Form, Floats]:
+    """Single-precision values, of shape (rows, slots), as the decimal figures that they may stand for."""
+    if kind != pa.float32() or form.is_raw_float32:
+        return form, values
+    figures = restore_decimals(values, np.ones(values.shape[1], dtype=bool))
+    return replace(form, is_raw_float32=figures is values), figures
 
 
 def kind_of(column: pa.ChunkedArray) -> str:

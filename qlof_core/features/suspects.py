@@ -9,7 +9,7 @@ from qlof_core.base.arrays import Floats
 from qlof_core.base.wording import all_quoted, counted, quoted
 from qlof_core.features.dates import seconds_of_numbers
 from qlof_core.features.numbers import Numbers
-from qlof_core.features.table import Verdict
+from qlof_core.features.table import Drawn, Verdict
 
 # The last word of a name.
 _ID_WORDS = {"id", "uid", "uuid", "guid", "rowid", "sku", "ean", "isbn"}
@@ -78,7 +78,7 @@ def names_a_reference(name: str, values: Floats) -> bool:
     return is_long_and_even and (words[-1] in _COUNTING_WORDS or " ".join(words) in ("invoice", "account"))
 
 
-def verdict_on(name: str, values: Floats) -> Verdict | None:
+def verdict_on(name: str, values: Floats, drawn: Drawn | None = None) -> Verdict | None:
     """What a column of numbers seems to be, if it is no measurement."""
     sample = values[:_SAMPLE_ROWS]
     if not len(sample := sample[np.isfinite(sample)]):
@@ -88,6 +88,8 @@ def verdict_on(name: str, values: Floats) -> Verdict | None:
         return Verdict("time", "a time stamp") if _is_time(sample, words) else None
     with np.errstate(over="ignore"):
         verdict = _verdict_on_whole_numbers(name, sample, is_whole_column=len(values) <= _SAMPLE_ROWS)
+        if drawn and (verdict is None or not verdict.is_sure) and _are_drawn_row_numbers(sample, drawn.of):
+            return Verdict("id", "a row number")
     if verdict is None and names_a_label(name) and len(np.unique(sample)) == 2:
         return Verdict("label", "a label")
     return verdict
@@ -129,6 +131,12 @@ def _verdict_on_whole_numbers(name: str, values: Floats, is_whole_column: bool) 
     if is_long or (steps > 0).all():
         return Verdict("id", "an id or a time stamp", is_sure=_is_evenly_spread(values))
     return None
+
+
+def _are_drawn_row_numbers(values: Floats, rows: int) -> bool:
+    """Whether whole numbers, in whatever order, could be a sample of the numbers of so many rows."""
+    is_distinct = len(np.unique(values)) == len(values) >= _FEWEST_ORDERED
+    return is_distinct and bool(0.9 * rows <= np.ptp(values) < rows) and _is_evenly_spread(values)
 
 
 def _have_one_length(values: Floats) -> bool:

@@ -30,6 +30,16 @@ class Form:
     # Which of "CR" and "DR" marks a negative amount.
     negative_word: str = ""
     date_order: DateOrder | None = None
+    # Whether it came in single precision with all digits in use, so that it stands for no decimal figures.
+    is_raw_float32: bool = False
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Says that some cells are a random sample: the rows with these numbers, of a table with `of` rows."""
+
+    rows: Ints
+    of: int
 
 
 @dataclass(frozen=True)

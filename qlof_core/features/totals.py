@@ -83,7 +83,7 @@ def find_totals(
     with np.errstate(over="ignore", invalid="ignore"):
         summaries = [] if is_chunk else _summaries(columns, labels)
         wanted[summaries] = False
-        warnings = _skipped(summaries, labels) + _unverified(labels, wanted, names)
+        warnings = _skipped(summaries, labels) + _unverified(labels, wanted, names, is_chunk)
         return wanted, warnings + ([] if is_chunk else _unlabelled(columns, labels, wanted, names))
 
 
@@ -185,7 +185,8 @@ def _skipped(rows: list[int], labels: dict[int, _Label]) -> list[str]:
     ] * bool(rows)
 
 
-def _unverified(labels: dict[int, _Label], wanted: Mask, names: RowNames) -> list[str]:
+def _unverified(labels: dict[int, _Label], wanted: Mask, names: RowNames, is_chunk: bool) -> list[str]:
+    doubt = "a table that is read in parts cannot be added up" if is_chunk else "is not the sum of the others"
     left = {row: label for row, label in labels.items() if wanted[row] and label.statistic == "sum"}
     if subtotals := [row for row, label in left.items() if _SUBTOTAL.search(label.text)]:
         return [
@@ -194,7 +195,7 @@ def _unverified(labels: dict[int, _Label], wanted: Mask, names: RowNames) -> lis
         ]
     called = Counter(left.values())
     return [
-        f"Row {names.first_row + row} is called {quoted(label.text)}, but is not the sum of the others. "
+        f"Row {names.number(row)} is called {quoted(label.text)}, but {doubt}. "
         "If it is a totals row, remove it from the file."
         for row, label in left.items()
         # Amid the data, a lone "Total" or "Somme" is rather the name of a firm or a river.

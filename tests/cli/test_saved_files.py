@@ -45,16 +45,6 @@ def first_anomaly(workdir):
         return next(csv.DictReader(file))
 
 
-def test_a_ledger_with_subtotals_and_blanks(workdir):
-    lines = [f"item,{50 + at / 2}," for at in range(8)] + ["item,,20.7", "item,,9000", "item,,21.8"]
-    name = workdir.text("\n".join(["Text,Debit,Credit", *lines, "Total,414,9042.5"]))
-    assert "--missing zero" in workdir.scan(name, "-k", 3).stderr
-    workdir.scan(name, "-k", 3, "--missing", "zero")
-    anomaly = first_anomaly(workdir)
-    assert (anomaly["row"], anomaly["reason_1"]) == ("9", "Credit")
-    assert workdir.column()[-1] is None
-
-
 def test_several_marks_for_a_gap(workdir):
     name = workdir.table([0, 1, -999, 3, 7, -99, 20])
     workdir.scan(name, "-k", 2, "--gap-marks=-999,-99")

@@ -8,7 +8,7 @@ from qlof_core.settings import Settings
 from qlof_core.sources.reading import read_input
 from tests.sources.files import Reader, as_parquet
 
-_ROLES = ("baseline", "is_baseline", "keep_out", "keep_constants", "first_row")
+_ROLES = ("baseline", "is_baseline", "keep_out", "keep_constants", "first_row", "drawn")
 
 
 class Loader(Reader):

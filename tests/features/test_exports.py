@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from qlof_core.features.table import Drawn
 from tests.definition import lof_by_definition
 from tests.sources.files import FORMATS, as_text, each, warning
 
@@ -236,3 +237,24 @@ def test_a_small_pile_of_rounded_copies_in_a_long_table(read, decimals):
 def test_the_row_names_of_an_r_table_are_its_ids(read):
     text = "a\tb\n" + as_text(ROWS, "\t")
     assert read(text).id_column == "row_name" and read(text, id="a").id_column == "a"
+
+
+def test_a_sample_shows_row_numbers_and_leaves_single_rows_to_the_chunks(read):
+    random = np.random.default_rng(0)
+    drawn = Drawn(np.arange(500) * 2000 + 7, of=10**6)
+    columns = {
+        "n": random.choice(10**6, 500, replace=False) + 1,
+        "cents": random.permutation(np.unique(random.normal(5e5, 1.5e5, 600).round()))[:500],
+        "x": [1.5, None, *random.random(498)],
+    }
+    table = read(columns, drawn=drawn)
+    assert table.warnings == (warning(table, "'n' looks like a row number"),) and len(table.kept) == 499
+    assert "'x' is empty in row 2007" in read.refusal(columns, drawn=drawn, missing="error")
+
+
+def test_a_chunk_keeps_single_precision_where_its_baseline_does(read):
+    values = np.float32([0.1, *np.random.default_rng(0).normal(size=200)])
+    baseline = read({"x": values})
+    assert (
+        read({"x": values[:1]}, baseline=baseline, first_row=0).values[0, 0] == baseline.values[0, 0] != 0.1
+    )
