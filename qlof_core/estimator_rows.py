@@ -1,5 +1,6 @@
 """Between an estimator's X and the stages' distinct rows, in both directions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from qlof_core.classical.sparse import is_mostly_zeros
 from qlof_core.estimator_state import Fit
 from qlof_core.features.scaling import Scaling, fit_scaling
 from qlof_core.metrics.metric import Metric
-from qlof_core.model.rounding import merge_rounding, restore_decimals
+from qlof_core.model.rounding import merge_copies, merge_rounding, restore_decimals
 from qlof_core.model.sparse import as_dense, as_sparse, is_sparse
 from qlof_core.model.tables import Neighborhoods, Scores
 from qlof_core.settings import STAGES, Settings
@@ -33,7 +34,8 @@ def training_rows(values: Any, metric: Metric, settings: Settings) -> tuple[Any,
         sparse = (
             keeps_zeros and metric.takes_sparse and (is_sparse(values) or _gains_as_sparse(values, metric))
         )
-        values = _without_rounding(_in_form(values, sparse), merge=True)
+        merge = merge_copies if settings.scale == "none" else merge_rounding
+        values = _without_rounding(_in_form(values, sparse), merge)
     elif is_sparse(values):
         if not keeps_zeros:
             raise InputError(advice("A sparse graph of distances needs {backend=exact}, and no {store}."))
@@ -48,7 +50,7 @@ def training_rows(values: Any, metric: Metric, settings: Settings) -> tuple[Any,
 def new_rows(values: Any, fit: Fit) -> Any:
     """Rows to compare with the training rows, as the stages take them."""
     if fit.metric.has_columns:
-        values = _without_rounding(_in_form(values, is_sparse(fit.scanned.scores.points.values)), merge=False)
+        values = _without_rounding(_in_form(values, is_sparse(fit.scanned.scores.points.values)), None)
     elif is_sparse(values):
         values = as_sparse(values)
     return fit.metric.embed(fit.scaling.apply(values) if fit.scaling else values)
@@ -89,7 +91,7 @@ def _in_form(values: Any, sparse: bool) -> Any:
     return rows
 
 
-def _without_rounding(values: Any, merge: bool) -> Any:
+def _without_rounding(values: Any, merge: Callable[[Floats], Floats] | None) -> Any:
     if is_sparse(values):
         if values.nnz:
             values.data = _without_rounding(values.data[:, None], merge).ravel()
@@ -98,7 +100,7 @@ def _without_rounding(values: Any, merge: bool) -> Any:
     is_float32 = _fit_float32(values[:16])
     if is_float32.any():
         values = restore_decimals(values, _fit_float32(values))
-    return merge_rounding(values) if merge else values
+    return merge(values) if merge else values
 
 
 def _fit_float32(values: Floats) -> Any:

@@ -5,6 +5,8 @@ import numpy as np
 from qlof_core.base.arrays import Floats, Indices, Ints
 from qlof_core.classical.task import TIE_FACTOR, Lists, Task
 
+_LANES_PER_NEIGHBOR = 6
+
 
 def sorted_lists(task: Task, rows: Indices, line: Ints, candidates: Ints, scaled_distances: Floats) -> Lists:
     """Pair i joins the query `rows[line[i]]` and a candidate other than its twin.
@@ -48,4 +50,8 @@ def last_needed(task: Task, rows: Indices, block: Floats) -> Floats:
     twin = task.twin[rows]
     block[np.flatnonzero(twin >= 0), twin[twin >= 0]] = np.inf
     last = min(int(task.need[rows].max()), block.shape[1]) - 1
+    lanes = _LANES_PER_NEIGHBOR * (last + 1)
+    if (folds := block.shape[1] // lanes) > 1:
+        # The smallest entries of many lanes give nearly as low a value, several times faster.
+        block = block[:, : folds * lanes].reshape(len(block), folds, lanes).min(axis=1)
     return np.minimum(np.partition(block, last, axis=1)[:, last], np.finfo(float).max / 2)

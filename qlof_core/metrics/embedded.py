@@ -12,7 +12,7 @@ from qlof_core.base.wording import counted, listed, quoted
 from qlof_core.metrics.hints import is_latitude, is_longitude
 from qlof_core.metrics.metric import Metric, RowNamer, by_index
 from qlof_core.model.points import collapse
-from qlof_core.model.rounding import merge_rounding
+from qlof_core.model.rounding import merge_copies, merge_rounding
 from qlof_core.model.sparse import is_sparse
 
 # Directions in which standardized rows vary less than this are taken to vary by this much. A new row that
@@ -58,7 +58,7 @@ class Cosine(Metric):
         # (1, 2, 3) and (0.1, 0.2, 0.3) have one direction, but for rounding.
         directions = self.embed(values, name_row)
         if not is_sparse(directions):
-            return merge_rounding(directions)
+            return merge_copies(directions)
         directions.data = merge_rounding(directions.data[:, None]).ravel()
         return directions
 

@@ -1,6 +1,6 @@
 """Take floating-point rounding out of a table, so that it neither separates copies nor breaks ties.
 
-Both functions want values in the file's own units, since scaling hides how large a rounding error can be.
+These functions want values in the file's own units, since scaling hides how large a rounding error can be.
 """
 
 import numpy as np
@@ -47,6 +47,22 @@ def merge_rounding(values: Floats) -> Floats:
                 inside = (group >= 0) & (column <= highs[group])
                 column[inside] = middles[group[inside]]
     return merged
+
+
+def merge_copies(values: Floats) -> Floats:
+    """`merge_rounding` for the rows that it could make copies. That is enough if no scaling follows."""
+    order = values[:, 0].argsort()
+    ordered = values[order, 0]
+    with np.errstate(over="ignore"):
+        apart = np.diff(ordered) > _ROUNDING * np.abs(ordered[1:])
+    # A row that is alone in its first column stays alone, so most tables need no other column sorted.
+    rows = order[~(np.append(True, apart) & np.append(apart, True))]
+    if 2 * len(rows) > len(values):
+        return merge_rounding(values)
+    if len(rows) and (merged := merge_rounding(some := values[rows])) is not some:
+        values = values.copy()
+        values[rows] = merged
+    return values
 
 
 def _groups(ordered: Floats, gaps: Floats) -> tuple[Floats, Floats, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qlof_core.model.rounding import merge_rounding, restore_decimals
+from qlof_core.model.rounding import merge_copies, merge_rounding, restore_decimals
 from tests.classical.tables import KINDS, lof, make, score
 
 ROUNDED = [0.3, 0.1 + 0.2, 0.3, 0.7 - 0.4, 1, 2, 3.5]
@@ -18,6 +18,14 @@ def test_copies_that_differ_by_rounding_score_as_equal_ones(unit):
     values = column(ROUNDED) * unit
     assert lof(merge_rounding(values), 2) == pytest.approx([1, 1, 1, 1, 2, 1.6875, 2])
     assert merge_rounding(values[::-1]).tolist() == merge_rounding(values)[::-1].tolist()
+
+
+def test_a_few_copies_among_many_rows_are_found_without_sorting_every_column():
+    values = make("gaussian", 500, 6)
+    assert merge_copies(values) is values
+    values[[3, 77, 400]] = values[0] * (1 + np.array([[2e-16], [-4e-16], [1e-14]]))
+    assert merge_copies(values).tolist() == merge_rounding(values).tolist()
+    assert len(np.unique(merge_copies(values), axis=0)) == 497
 
 
 def test_each_column_is_merged_apart_and_gaps_stay():
