@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Indices, offsets_of
@@ -161,9 +160,11 @@ def _in_order(pieces: list[Lists], rows: range, threads: int) -> NeighborLists:
     def place(piece: Lists) -> None:
         starts, width = offsets[piece.rows - rows.start], piece.lengths[0]
         if width and (piece.lengths == width).all():
-            # Without ties, whole lists can be copied at once.
+            # Without ties, each list is copied as one record, to a view with a record at every entry.
             for whole, part in ((neighbors, piece.neighbors), (distances, piece.distances)):
-                sliding_window_view(whole, width, writeable=True)[starts] = part.reshape(-1, width)
+                record = np.dtype(f"V{width * whole.itemsize}")
+                lists = np.ndarray(len(whole) - width + 1, record, whole, strides=whole.strides)
+                lists[starts] = part.view(record)
             return
         places = np.repeat(starts - offsets_of(piece.lengths)[:-1], piece.lengths) + np.arange(
             len(piece.neighbors)

@@ -51,14 +51,14 @@ def merge_rounding(values: Floats) -> Floats:
 
 def merge_copies(values: Floats) -> Floats:
     """`merge_rounding` for the rows that it could make copies. That is enough if no scaling follows."""
-    order = values[:, 0].argsort()
-    ordered = values[order, 0]
+    ordered = np.sort(values[:, 0])
     with np.errstate(over="ignore"):
         apart = np.diff(ordered) > _ROUNDING * np.abs(ordered[1:])
     # A row that is alone in its first column stays alone, so most tables need no other column sorted.
-    rows = order[~(np.append(True, apart) & np.append(apart, True))]
-    if 2 * len(rows) > len(values):
+    shared = ordered[~(np.append(True, apart) & np.append(apart, True))]
+    if 2 * len(shared) > len(values):
         return merge_rounding(values)
+    rows = np.flatnonzero(np.isin(values[:, 0], shared)) if len(shared) else []
     if len(rows) and (merged := merge_rounding(some := values[rows])) is not some:
         values = values.copy()
         values[rows] = merged
