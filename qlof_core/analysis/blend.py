@@ -31,6 +31,8 @@ _CLIP_QUANTILE = 0.95
 _NORMAL_EXCESS = 0.378
 # Readings are logarithms, so this is 5%. Without it, rounding would decide among evenly spaced rows.
 _LEAST_SPREAD = 0.05
+# A few rows can lie evenly by chance, so the spread is also at least this number over their count.
+_DOUBTFUL_ROWS = 4
 # With one or two columns the near reading has a long tail on clean data. Beyond this it counts half.
 _NEAR_KNEE = 2.5
 # It keeps every score at 0.05 or more.
@@ -182,9 +184,12 @@ def _fit_norm(reading: Floats, weights: Ints) -> Norm:
     if not finite.any():
         return Norm(0.0, _LEAST_SPREAD)
     logs, weights = logs[finite], weights[finite]
-    center, top = np.quantile(logs, [0.5, _CLIP_QUANTILE], weights=weights, method="inverted_cdf")
-    excess = np.average(np.clip(logs, center, top) - center, weights=weights)
-    return Norm(float(center), max(float(excess) / _NORMAL_EXCESS, _LEAST_SPREAD))
+    rows = int(weights.sum())
+    # However few the rows, the highest is clipped: 1.5 rows from the top falls within the second highest.
+    shares = [0.5, max(0.5, min(_CLIP_QUANTILE, 1 - 1.5 / rows))]
+    center, top = np.quantile(logs, shares, weights=weights, method="inverted_cdf")
+    excess = float(np.average(np.clip(logs, center, top) - center, weights=weights))
+    return Norm(float(center), max(excess / _NORMAL_EXCESS, _LEAST_SPREAD, _DOUBTFUL_ROWS / rows))
 
 
 def _reach(lrd: Floats) -> Floats:

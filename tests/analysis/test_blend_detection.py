@@ -45,6 +45,13 @@ def test_small_clean_tables_are_rarely_flagged():
     assert np.concatenate([scan(rows)["is_anomaly"] for rows in tables]).mean() <= 0.005
 
 
+@pytest.mark.parametrize("rows", [12, 15, 19])
+def test_one_gross_error_does_not_set_the_norm_of_a_tiny_table(rows):
+    table = np.random.default_rng(0).normal(size=(rows, 2))
+    table[0, 0] = 50
+    assert np.flatnonzero(scan(table)["is_anomaly"]).tolist() == [0]
+
+
 @pytest.mark.parametrize("columns", [2, 5, 10])
 def test_outliers_just_outside_clusters_of_very_different_widths_rank_first(columns):
     rows, is_outlier = clusters_with_outliers(columns, np.random.default_rng(0))
