@@ -40,6 +40,7 @@ def as_bytes(content):
         (b"\xef\xbb\xbf \r\n\n", "is empty"),
         (gzip.compress(b""), "is empty"),
         (b"a,b\n", "no data rows"),
+        (b"site,2021,2022\n", "no data rows"),
         (b"a,b\n,\n,\n", "no data rows"),
         (b",,\n,,\n", "no data rows"),
         (b"[]", "no data rows"),

@@ -124,8 +124,9 @@ def _as_header(rows: list[Row], at: int, body: _Body) -> Verdict | None:
     row = rows[at]
     if body.may_be_named_by(row) and not body.fits(row):
         return Verdict.DATA
-    below = [other for other in rows[at + 1 :] if other.numbers] if row.numbers and body.is_full(row) else []
-    return judge_numbers(row, below, body.numeric) or None
+    if not row.numbers or not body.is_full(row):
+        return None
+    return judge_numbers(row, [other for other in rows[at + 1 :] if other.numbers], body.numeric) or None
 
 
 def _after_details(rows: list[Row], body: _Body) -> int:

@@ -31,11 +31,13 @@ class Verdict(IntEnum):
 def judge_numbers(row: Row, below: list[Row], numeric: set[int]) -> Verdict:
     """Names form a series that the rows below do not. Each other way in which they differ adds to that."""
     values = _values(row)
-    if not below or not 0 < len(set(values)) == len(values):
+    if not 0 < len(set(values)) == len(values) or (not below and len(values) == 1):
         return Verdict.DATA
     is_whole = _is_whole(row)
     if is_whole and _are_years(row, values, below) and (len(values) > 1 or not row.words & numeric):
         return Verdict.SERIES if len(values) > 1 else Verdict(len(row.filled) > 1)
+    if not below:
+        return Verdict.DATA
     words = {row.cells[place] for place in row.words & numeric}
     if is_whole and words and not any(words.intersection(other.cells) for other in below):
         return Verdict.BESIDE_A_NAME
