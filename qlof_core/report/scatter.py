@@ -91,12 +91,12 @@ def _places(findings: Findings, own: Ints, known: Ints) -> tuple[Floats, list[st
             return _against_score(
                 np.r_[table.kept[own], reference.kept[known]], scores, "row", "Each row's score."
             )
-        values = np.r_[table.values[own, 0], reference.values[known, 0]]
+        values = _own_units(findings, own, known)[:, 0]
         return _against_score(
             values, scores, name_text(table.features[0]), "Each row's value against its score."
         )
     if _is_plain(findings, 2):
-        places = np.vstack([table.values[own], reference.values[known]])
+        places = _own_units(findings, own, known)
         return places, [name_text(name) for name in table.features], "Both columns, in the file's own units."
     scaled = np.vstack(
         [rows.points.values[rows.place[some]] for rows, some in ((part.own, own), (part.reference, known))]
@@ -108,6 +108,12 @@ def _places(findings: Findings, own: Ints, known: Ints) -> tuple[Floats, list[st
         "An anomaly that stands out in another direction can lie inside the cloud."
     )
     return places, titles, caption
+
+
+def _own_units(findings: Findings, own: Ints, known: Ints) -> Floats:
+    """A row with a gap is drawn where it was scored."""
+    fill = findings.parts[0].own.encoder.without_gaps
+    return np.vstack([fill(findings.table, own), fill(findings.reference_table, known)])
 
 
 def _against_score(
