@@ -34,7 +34,7 @@ class Batch:
         if any(map(is_database, inputs)):
             raise InputError("A database cannot be part of a batch. Scan it alone.")
         self.inputs, self.out, self.settings = list(inputs), out.rstrip("/") or out, settings
-        check_out(out)
+        check_out(out, names=[SUMMARY])
         earlier = json_object(open_files(out).read(SUMMARY))
         refuse_newer(earlier.get("format_version"), f"The result folder {out}", "out")
         location = store_location(settings.store)

@@ -4,14 +4,12 @@ The files are made aside. Then the old ones go, run.json first, and the new ones
 So a folder with a run.json is complete, and that file lists the others with their checksums.
 """
 
-import mimetypes
 import os
-import random
+import re
 import shutil
 import tempfile
-import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -24,11 +22,17 @@ from qlof_core.store.location import check_location, is_url, open_files
 
 RECORD = "run.json"
 RESULT_FILES = ("scores.parquet", "anomalies.csv", "report.html", RECORD)
-_UPLOAD_ATTEMPTS = 6
+# How each file that qlof writes begins. A spreadsheet may have saved the CSV again in its own way.
+_SIGNATURES = {
+    "anomalies.csv": rb'(\xef\xbb\xbf)?"?rank"?[,;\t]"?row"?[,;\t]',
+    "report.html": rb"(?s)<!doctype html>.{0,600}<title>qlof\b",
+    RECORD: rb'\{\s*"format_version"',
+    "summary.json": rb'\{\s*"format_version"',
+}
 
 
-def check_out(out: str, inputs: tuple[str, ...] = ()) -> None:
-    """Refuse a result folder that cannot be written, and leave it as it is."""
+def check_out(out: str, inputs: tuple[str, ...] = (), names: Sequence[str] = RESULT_FILES) -> None:
+    """Refuse a result folder in which files of these `names` cannot be written, and leave it as it is."""
     check_location(out)
     try:
         if is_url(out):
@@ -50,6 +54,48 @@ def check_out(out: str, inputs: tuple[str, ...] = ()) -> None:
             raise InputError(
                 f"The results would replace the input {location}. " + advice("Give another {out}.")
             )
+    _refuse_foreign_files(out, names)
+
+
+def _refuse_foreign_files(out: str, names: Sequence[str]) -> None:
+    """Refuse to replace a file of one of these names that qlof did not write."""
+    for name in names:
+        if (start := _start_of(out, name)) and not _is_ours(out, name, start):
+            raise InputError(
+                f"{out.rstrip('/')}/{name} was not written by qlof, and the results would replace it. "
+                + advice("Move that file, or give another {out}.")
+            )
+
+
+def _start_of(out: str, name: str) -> bytes | None:
+    if is_url(out):
+        from qlof_core.store.s3 import S3Files
+
+        files = S3Files(out)
+        head = files.head(name)
+        return files.read_range(name, 0, 1024, head["ETag"]) if head and head["ContentLength"] else None
+    with suppress(OSError), Path(out, name).expanduser().open("rb") as file:
+        return file.read(1024)
+    return None
+
+
+def _is_ours(out: str, name: str, start: bytes) -> bool:
+    if name in _SIGNATURES:
+        return bool(re.match(_SIGNATURES[name], start))
+    if name in read_record(out).get("files", ()):
+        return True
+    # A kill can leave scores.parquet without its run.json.
+    if is_url(out):
+        from qlof_core.store.s3 import S3Files
+
+        return "sha256" in (S3Files(out).head(name) or {}).get("Metadata", {})
+    import pyarrow.parquet as pq
+
+    with suppress(OSError, ValueError):
+        return {"row", "lof", "is_anomaly", "n_neighbors"} <= set(
+            pq.read_schema(Path(out, name).expanduser()).names
+        )
+    return False
 
 
 def read_record(out: str) -> dict[str, Any]:
@@ -88,7 +134,10 @@ def publish(out: str, record: dict[str, Any], write_files: Callable[[Path], None
             checksums = {name: file_digest(staging / name) for name in RESULT_FILES[:-1]}
             (staging / RECORD).write_text(to_json(record | {"files": checksums}), encoding="utf-8")
             if is_url(out):
-                _upload(staging, out, checksums)
+                from qlof_core.store.s3 import S3Files
+                from qlof_core.store.s3_results import replace_files
+
+                replace_files(S3Files(out), staging, RESULT_FILES, checksums)
             else:
                 _move_in(staging)
             return checksums
@@ -170,24 +219,3 @@ def _move_in(staging: Path) -> None:
             for source, target in reversed(done):
                 target.replace(source)
             raise
-
-
-def _upload(staging: Path, out: str, checksums: dict[str, str]) -> None:
-    """S3 has no lock that ends with its holder. So each run checks the folder last, and mends a mixture."""
-    from qlof_core.store.s3 import S3Files
-
-    files = S3Files(out)
-    for attempt in range(_UPLOAD_ATTEMPTS):
-        for name in reversed(RESULT_FILES):
-            files.delete(name)
-        for name in RESULT_FILES:
-            content_type = mimetypes.guess_type(name)[0] or "application/octet-stream"
-            files.upload(name, staging / name, content_type, {"sha256": checksums.get(name, "")})
-        if is_complete(out, read_record(out)):
-            return
-        time.sleep(random.uniform(0.5, 1.5) * 2**attempt)
-        if is_complete(out, read_record(out)):
-            return
-    raise QlofError(
-        f"Other runs keep writing to {out}. " + advice("Run the scan again, or give each run its own {out}.")
-    )

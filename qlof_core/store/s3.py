@@ -1,6 +1,8 @@
 """A folder of files in S3. Credentials, region and endpoint come from boto3's usual places."""
 
 import os
+import random
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -18,7 +20,7 @@ except ImportError:
     raise missing_extra("s3", "An s3:// URL") from None
 
 _NOT_FOUND = ("NoSuchKey", "404")
-_TAKEN = ("PreconditionFailed", "ConditionalRequestConflict")
+_CONFLICT_ATTEMPTS = 8
 
 
 @lru_cache(maxsize=1)
@@ -33,40 +35,48 @@ class S3Files(Files):
         self.location = url.rstrip("/")
         self.bucket, _, folder = self.location.removeprefix("s3://").partition("/")
         self.prefix = f"{folder}/" if folder else ""
-        with self._faults("reach"):
+        with self.faults("reach"):
             self.client = _client(
                 frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
             )
 
     def read(self, name: str) -> bytes | None:
-        with self._faults("read", allowed=_NOT_FOUND):
-            return self.client.get_object(**self._object(name))["Body"].read()
+        with self.faults("read", allowed=_NOT_FOUND):
+            return self.client.getkey_of(**self.key_of(name))["Body"].read()
         return None
 
     def read_range(self, name: str, start: int, stop: int, tag: str) -> bytes | None:
         """The bytes from `start` up to `stop`, or None if the object no longer has this ETag."""
-        with self._faults("read", allowed=(*_NOT_FOUND, "PreconditionFailed")):
+        with self.faults("read", allowed=(*_NOT_FOUND, "PreconditionFailed")):
             span = f"bytes={start}-{stop - 1}"
-            return self.client.get_object(**self._object(name), Range=span, IfMatch=tag)["Body"].read()
+            return self.client.getkey_of(**self.key_of(name), Range=span, IfMatch=tag)["Body"].read()
         return None
 
     def write(self, name: str, content: bytes | memoryview) -> None:
-        with self._faults("write to"):
-            self.client.put_object(**self._object(name), Body=bytes(content))
+        with self.faults("write to"):
+            self.client.putkey_of(**self.key_of(name), Body=bytes(content))
 
     def create(self, name: str, content: bytes) -> bool:
-        with self._faults("write to", allowed=_TAKEN):
-            self.client.put_object(**self._object(name), Body=content, IfNoneMatch="*")
-            return True
-        return False
+        for attempt in range(_CONFLICT_ATTEMPTS):
+            # A conflict means that another write was under way, not that it succeeded. So ask again.
+            with self.faults("write to", allowed=("ConditionalRequestConflict",)):
+                try:
+                    self.client.put_object(**self.key_of(name), Body=content, IfNoneMatch="*")
+                except ClientError as error:
+                    if error.response.get("Error", {}).get("Code") == "PreconditionFailed":
+                        return False
+                    raise
+                return True
+            time.sleep(random.uniform(0.02, 0.1) * 2**attempt)
+        raise OutageError(f"Cannot write to {self.location}: other writes keep conflicting. Try again later.")
 
     def delete(self, name: str) -> None:
-        with self._faults("delete from"):
-            self.client.delete_object(**self._object(name))
+        with self.faults("delete from"):
+            self.client.deletekey_of(**self.key_of(name))
 
     def list(self, folder: str = "") -> list[FileInfo]:
         prefix = self.prefix + (folder.rstrip("/") + "/" if folder else "")
-        with self._faults("list"):
+        with self.faults("list"):
             pages = self.client.get_paginator("list_objects_v2").paginate(Bucket=self.bucket, Prefix=prefix)
             return [
                 FileInfo(
@@ -79,29 +89,24 @@ class S3Files(Files):
 
     def head(self, name: str) -> dict[str, Any] | None:
         """The object's ETag, size and metadata, or None when there is no such object."""
-        with self._faults("read", allowed=_NOT_FOUND):
-            return self.client.head_object(**self._object(name))
+        with self.faults("read", allowed=_NOT_FOUND):
+            return self.client.headkey_of(**self.key_of(name))
         return None
 
     def download(self, name: str, path: Path) -> str | None:
         """Copy the object to a file. Gives the ETag of what was copied, or None when it is absent."""
-        with self._faults("read", allowed=_NOT_FOUND), path.open("wb") as file:
-            response = self.client.get_object(**self._object(name))
+        with self.faults("read", allowed=_NOT_FOUND), path.open("wb") as file:
+            response = self.client.getkey_of(**self.key_of(name))
             file.writelines(response["Body"].iter_chunks(1 << 20))
             return response["ETag"]
         return None
 
-    def upload(self, name: str, path: Path, content_type: str, metadata: dict[str, str]) -> None:
-        with self._faults("write to"), path.open("rb") as file:
-            self.client.put_object(
-                **self._object(name), Body=file, ContentType=content_type, Metadata=metadata
-            )
-
-    def _object(self, name: str) -> dict[str, str]:
+    def key_of(self, name: str) -> dict[str, str]:
         return {"Bucket": self.bucket, "Key": self.prefix + name}
 
     @contextmanager
-    def _faults(self, verb: str, allowed: tuple[str, ...] = ()) -> Iterator[None]:
+    def faults(self, verb: str, allowed: tuple[str, ...] = ()) -> Iterator[None]:
+        """Turn boto3's errors into qlof's. One of the `allowed` codes only ends the block."""
         start = f"Cannot {verb} {self.location}:"
         try:
             yield
