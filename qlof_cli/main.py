@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return complain(str(error), _FAILED)
     except MemoryError:
         return complain(
-            "The machine ran out of memory. Give a smaller -k, or fewer rows or columns.", _FAILED
+            "The machine ran out of memory. Give --sample 5000, a smaller -k, or fewer columns.", _FAILED
         )
     except KeyboardInterrupt:
         return complain(

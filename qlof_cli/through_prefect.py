@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from qlof_cli.prefect_server import flows_on_server
 from qlof_core.analysis.record import BatchSummary, RunRecord
 from qlof_core.pipeline.batch import Batch
-from qlof_core.pipeline.scan import ScanRequest, read
+from qlof_core.pipeline.scan import ScanRequest
+from qlof_core.pipeline.steps import read
 from qlof_core.settings import Settings
 
 

@@ -9,17 +9,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from qlof_core.analysis.findings import Findings
 from qlof_core.analysis.record import RunRecord
 from qlof_core.base.advice import Mention, Message, as_keyword, worded
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.base.wording import quoted
-from qlof_core.pipeline import scan as scans
-from qlof_core.pipeline.results import examine_scan, record_of
+from qlof_core.pipeline.scan import ScanRequest
+from qlof_core.pipeline.steps import conclude, read
 from qlof_core.pipeline.stores import MemoryStore
-from qlof_core.report.files import write_files
-from qlof_core.report.page import render_page
-from qlof_core.report.tables import anomaly_columns, as_table, score_columns
+from qlof_core.report.files import Results
 from qlof_core.report.text import terminal_summary
 from qlof_core.settings import Settings, make_settings
 from qlof_core.store.result_folder import check_out, publish
@@ -33,18 +30,18 @@ _FOR_COMMANDS_ONLY = ("dask", "credentials_block", "fail_on_anomaly", "out_table
 class ScanResult:
     """What `scan` found. Printed, it is the summary. As a notebook's output, it is the report."""
 
-    def __init__(self, findings: Findings, record: RunRecord) -> None:
-        self._findings, self._record = findings, record
+    def __init__(self, results: Results, record: RunRecord) -> None:
+        self._results, self._record = results, record
 
     @cached_property
     def scores(self) -> pa.Table:
         """A line for each row of the input, in its order, with the columns of scores.parquet."""
-        return as_table(score_columns(self._findings))
+        return pa.concat_tables(self._results.scores())
 
     @cached_property
     def anomalies(self) -> pa.Table:
         """The flagged rows, worst first, with the columns of anomalies.csv: reasons, and their cells."""
-        return as_table(anomaly_columns(self._findings))
+        return pa.concat_tables(self._results.anomalies(), promote_options="permissive")
 
     @cached_property
     def record(self) -> dict[str, Any]:
@@ -54,14 +51,14 @@ class ScanResult:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder that the command would write."""
         check_out(out := os.fspath(folder))
-        publish(out, self.record, partial(write_files, self._findings, self._record))
+        publish(out, self.record, partial(self._results.write, self._record))
 
     def __repr__(self) -> str:
         return terminal_summary(self._record)
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's style and script apart from the notebook's own.
-        page = html.escape(render_page(self._findings, self._record))
+        page = html.escape(self._results.page(self._record))
         style = "width:100%;height:900px;border:0"
         return f'<iframe sandbox="allow-scripts" srcdoc="{page}" style="{style}"></iframe>'
 
@@ -81,20 +78,20 @@ def scan(table: Any, /, auto: bool = True, *, baseline: Any = None, **settings: 
     """
     try:
         chosen = _settings(auto, settings)
-        request = scans.ScanRequest(table, None, chosen, baseline)
-        running = scans.read(request, None if chosen.store else MemoryStore())
+        request = ScanRequest(table, None, chosen, baseline)
+        running = read(request, None if chosen.store else MemoryStore())
         running.check()
-        finished = running.run_all()
-        findings = examine_scan(running, finished)
-        record = record_of(running, finished, findings, as_keyword)
+        record, results = conclude(running, running.run_all(), as_keyword)
     except QlofError as error:
         error.args = (worded(error.message, as_keyword),)
         raise error.with_traceback(None) from None
+    # A streamed table's temporary files last as long as its results, so only the re-run ends here.
     if running.open_rerun:
         running.open_rerun.close()
     for message in record.warnings:
         warnings.warn(message, stacklevel=2)
-    return ScanResult(findings, record)
+    assert results is not None
+    return ScanResult(results, record)
 
 
 def _settings(auto: bool, given: dict[str, Any]) -> Settings:

@@ -12,12 +12,13 @@ from qlof_core.base.wording import printable
 from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.batch import Batch
 from qlof_core.pipeline.scan import Scan, ScanRequest
+from qlof_core.pipeline.streaming.sampled_scan import SampledScan
 from qlof_core.pipeline.verdict import raise_if_failed
 from qlof_core.settings import Settings, Stage
 from qlof_core.sources.databases.urls import redacted
 from qlof_tasks.publishing import publish_batch
 from qlof_tasks.states import Parameters, fails_plainly
-from qlof_tasks.steps import density, factor, neighborhood, read, write
+from qlof_tasks.steps import density, factor, neighborhood, read, stream, write
 
 _DEFAULTS = Settings()
 
@@ -27,6 +28,8 @@ def _scan(request: ScanRequest, read_ahead: Scan | None = None) -> dict[str, Any
     neighborhoods = neighborhood(scan)
     densities = density(scan, neighborhoods)
     factors = factor(scan, densities)
+    if isinstance(scan, SampledScan) and "factor" in scan.stages:
+        factors = stream(scan, factors)
     record = write(scan, factors)
     return raise_if_failed(record, request.settings).as_json()
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from qlof_core.analysis.cells import row_ids
 from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.flagging import Ranked
 from qlof_core.base.advice import Mention, Message, advice
 from qlof_core.base.wording import counted, listed, printable, score_text
 
@@ -12,8 +13,12 @@ _NAMED_ROWS = 5
 
 
 def cautions(findings: Findings) -> tuple[str, ...]:
-    found = (_pile_warning(findings), _cut_warning(findings), _label_warning(findings))
-    return tuple(warning for warning in found if warning)
+    piles = filter(None, [_pile_warning(findings)])
+    return (*piles, *ranking_cautions(findings, findings.table.label_column))
+
+
+def ranking_cautions(ranked: Ranked, label: str | None) -> tuple[str, ...]:
+    return tuple(filter(None, (_cut_warning(ranked), _label_warning(ranked, label))))
 
 
 def _pile_warning(findings: Findings) -> str | None:
@@ -52,8 +57,8 @@ def _pile_warning(findings: Findings) -> str | None:
     )
 
 
-def _cut_warning(findings: Findings) -> str | None:
-    cut, rows = findings.cut, len(findings.score)
+def _cut_warning(ranked: Ranked) -> str | None:
+    cut, rows = ranked.cut, len(ranked.falling)
     if cut.asked is None or cut.flagged == cut.asked:
         return None
     asked = Message(Mention(cut.rule, cut.value), f" asks for {counted(cut.asked, 'row')}")
@@ -68,16 +73,16 @@ def _cut_warning(findings: Findings) -> str | None:
         return asked + f", but only {rows:,} were scored, so every row is flagged."
     return (
         asked + f", but the flagged rows number {cut.flagged:,}: "
-        f"all other rows tie at the lowest score ({score_text(findings.falling[-1])})."
+        f"all other rows tie at the lowest score ({score_text(ranked.falling[-1])})."
     )
 
 
-def _label_warning(findings: Findings) -> str | None:
-    metrics = findings.metrics
+def _label_warning(ranked: Ranked, label: str | None) -> str | None:
+    metrics = ranked.metrics
     if metrics is None or metrics.roc_auc is not None:
         return None
     which = "every labelled row" if metrics.labelled_outliers else "no scored row"
     return (
-        f"The label column '{printable(findings.table.label_column, 60)}' marks {which} as an outlier. "
+        f"The label column '{printable(label, 60)}' marks {which} as an outlier. "
         "ROC AUC needs rows of both kinds, so there is none."
     )

@@ -42,6 +42,8 @@ class Findings:
     # `score`, `lof` and the rest of `Rating.columns`.
     columns: Columns
     skipped_groups: Sequence[GroupFacts] = field(default_factory=list)
+    # Findings can be an excerpt of a longer table's, which then also overrides `numbered`.
+    first_rank: int = 1
 
     @property
     def table(self) -> Table:
@@ -127,7 +129,7 @@ class Findings:
     def metrics(self) -> LabelMetrics | None:
         return label_metrics(*self.labelled) if self.labelled else None
 
-    def summary(self) -> Result:
+    def summary(self, groups: list[GroupFacts] | None = None) -> Result:
         cut = self.cut
         return Result(
             anomalies=cut.flagged,
@@ -135,7 +137,7 @@ class Findings:
             undecided=None if self.undecided is None else int(self.undecided.sum()),
             metrics=self.metrics,
             worst=self.worst(WORST_ROWS),
-            groups=self._group_facts(),
+            groups=groups or self._group_facts(),
         )
 
     def worst(self, most: int) -> list[WorstRow]:
@@ -145,13 +147,15 @@ class Findings:
         nearest, filled = self.nearest_rows(len(rows)), table.filled(rows)
         ids, nearest_ids = row_ids(table, table.kept[rows]), row_ids(self.reference_table, nearest.ravel())
 
+        numbers, nearest_numbers = self.numbered(table.kept[rows]), self.numbered(nearest, in_reference=True)
+
         def cell(name: str, row: int) -> float | None:
             return self.columns[name][row] if name in self.columns else None
 
         return [
             WorstRow(
-                rank=line + 1,
-                row=table.kept[row],
+                rank=self.first_rank + line,
+                row=numbers[line],
                 id=ids[line],
                 lof=self.lof[row],
                 lof_low=cell("lof_low", row),
@@ -163,7 +167,9 @@ class Findings:
                 undecided=None if self.undecided is None else bool(self.undecided[row]),
                 reasons=self.reasons_of(line),
                 nearest=[
-                    Neighbor(row=other, id=nearest_ids[line * nearest.shape[1] + place])
+                    Neighbor(
+                        row=nearest_numbers[line, place], id=nearest_ids[line * nearest.shape[1] + place]
+                    )
                     for place, other in enumerate(nearest[line])
                     if other >= 0
                 ],
@@ -174,6 +180,10 @@ class Findings:
             )
             for line, row in enumerate(rows)
         ]
+
+    def numbered(self, rows: Ints, in_reference: bool = False) -> Ints:
+        """The input's numbers for some rows of `table.cells`, or of the reference table's. -1 stays."""
+        return rows
 
     def nearest_rows(self, lines: int) -> Ints:
         """The reference file's row numbers of the first `lines` explained rows' nearest rows, or -1."""

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
 from qlof_core.analysis import blend
+from qlof_core.analysis.record import LabelMetrics
 from qlof_core.base.arrays import Floats, Ints, Mask
-from qlof_core.model.tables import TIE_TOLERANCE, Scores
-from qlof_core.settings import STAGES, Settings
+from qlof_core.model.tables import TIE_TOLERANCE
+from qlof_core.settings import Settings
 from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 
@@ -27,14 +28,22 @@ class Cut:
     asked: int | None = None
 
 
-def score_bounds(scores: Scores, settings: Settings) -> tuple[Floats, Floats] | None:
-    """Each input row's bounds. A quantum backend always has some, even where nothing needed measuring."""
-    factors = scores.factors
-    if factors.lof_low is not None and factors.lof_high is not None:
-        return factors.lof_low[scores.place], factors.lof_high[scores.place]
-    if all(settings.backend_of(stage) == "exact" for stage in STAGES):
-        return None
-    return factors.lof[scores.place], factors.lof[scores.place]
+class Ranked(Protocol):
+    """What can be known of all rows, even of a table that is never held whole."""
+
+    @property
+    def falling(self) -> Floats:
+        """Every score, worst first."""
+
+    @property
+    def cut(self) -> Cut: ...
+
+    @property
+    def labelled(self) -> tuple[Floats, Mask, Mask] | None:
+        """The rows that have a label, worst first: their scores, labels and flags."""
+
+    @property
+    def metrics(self) -> LabelMetrics | None: ...
 
 
 def worst_first(lof: Floats) -> tuple[Ints, Floats]:

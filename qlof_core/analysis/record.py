@@ -28,12 +28,22 @@ class InputFacts(_Record):
     digest: str
     rows: int
     scored_rows: int
-    distinct_rows: int
+    # None for a table that streamed past a sample.
+    distinct_rows: int | None
     features: list[str]
     # Why each other column is no feature.
     left_out: dict[str, str]
     id: str | None
     label: str | None
+
+
+class SampleFacts(_Record):
+    rows: int
+    distinct_rows: int
+    drawn_from: int
+    # The pieces in which the input streamed past the sample, and how many of them were stored already.
+    chunks: int
+    chunks_cached: int
 
 
 class Cost(_Record):
@@ -172,6 +182,7 @@ class RunRecord(_Run):
     choices: list[Choice] = []
     input: InputFacts
     baseline: InputFacts | None = None
+    sample: SampleFacts | None = None
     fingerprint: str | None = None
     versions: dict[str, str]
     warnings: list[str]

@@ -6,6 +6,7 @@ from typing import Any
 from qlof_core.analysis import blend
 from qlof_core.base.advice import Message, advice
 from qlof_core.features.auto import Decision, choose_for_table
+from qlof_core.features.table import Drawn
 from qlof_core.metrics.registry import METRICS
 from qlof_core.settings import Settings
 from qlof_core.sources.datasets import is_dataset
@@ -53,15 +54,27 @@ class Chooser:
             self._take(Decision(setting, value, reason))
 
     def see_locations(self, locations: Sequence[str] | None) -> None:
-        if locations and self.is_open("one_table") and is_dataset(locations):
+        if locations and self.is_open("one_table") and not self.settings.one_table and is_dataset(locations):
             why = advice("Reads the parts of the dataset as one table, as {one_table} does.", one_table=True)
             self.choose("one_table", True, why + " To scan a part alone, give its path.")
 
-    def see_cells(self, contents: Contents, name: str, keep_out: Sequence[str]) -> None:
+    def see_length(self, rows: int, columns: int) -> None:
+        """`rows` are those of the reference table, or of its largest group."""
+        if size := blend.choose_sample(rows, columns):
+            each = " of each group" if self.settings.group_by else ""
+            cause = (
+                f"Compares every row with a random sample of {size:,} rows{each}, since the table is long. "
+            )
+            self.choose(
+                "sample", size, cause + advice("{sample} changes that: at the table's length, it uses all.")
+            )
+
+    def see_cells(
+        self, contents: Contents, name: str, keep_out: Sequence[str], drawn: Drawn | None = None
+    ) -> None:
         if self.settings.auto:
-            for decision in choose_for_table(
-                contents, self.settings, self._given, name=name, keep_out=keep_out
-            ):
+            about: dict[str, Any] = {"name": name, "keep_out": keep_out, "drawn": drawn}
+            for decision in choose_for_table(contents, self.settings, self._given, **about):
                 self._take(decision)
 
     def see_sizes(self, sizes: Sequence[int]) -> None:

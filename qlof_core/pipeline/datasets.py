@@ -15,7 +15,7 @@ from qlof_core.base.wording import all_quoted, counted
 from qlof_core.features.encoder import fit_encoder
 from qlof_core.features.load import expected_names, load_table, widen_baseline
 from qlof_core.features.scaling import swamping_warning
-from qlof_core.features.table import Table
+from qlof_core.features.table import Drawn, Table
 from qlof_core.metrics.hints import metric_hints
 from qlof_core.metrics.registry import fit_metric, metric_of
 from qlof_core.model.points import collapse
@@ -71,24 +71,35 @@ def read_tables(
     given: Any, baseline: Any, chooser: Chooser, keep_out: Sequence[str] = (), keep_constants: bool = False
 ) -> list[tuple[Source, Table]]:
     """The table that sets the columns, and after it the new rows, if that one is a `baseline`."""
-    metric_of(chooser.settings)
-    source, contents = _contents(given if baseline is None else baseline, chooser, None)
-    chooser.see_cells(contents, source.name, keep_out)
-    settings = chooser.settings
-    keep_constants |= settings.metric in _EVERY_COLUMN_COUNTS
-    known = load_table(
-        contents,
-        settings,
-        name=source.name,
-        is_baseline=baseline is not None,
-        keep_out=keep_out,
-        keep_constants=keep_constants,
-    )
+    source, contents = contents_of(given if baseline is None else baseline, chooser, None)
+    known = load_reference(contents, source.name, chooser, baseline is not None, keep_out, keep_constants)
     if baseline is None:
         return [(source, known)]
-    new_source, contents = _contents(given, chooser, known)
-    new = load_table(contents, settings, name=new_source.name, baseline=known, keep_out=keep_out)
+    new_source, contents = contents_of(given, chooser, known)
+    new = load_table(contents, chooser.settings, name=new_source.name, baseline=known, keep_out=keep_out)
     return [(source, widen_baseline(known, new)), (new_source, new)]
+
+
+def load_reference(
+    contents: Contents,
+    name: str,
+    chooser: Chooser,
+    is_baseline: bool,
+    keep_out: Sequence[str] = (),
+    keep_constants: bool = False,
+    drawn: Drawn | None = None,
+) -> Table:
+    """Let `auto` choose the columns, and parse them. In a sample, a constant may be one only by chance."""
+    chooser.see_cells(contents, name, keep_out, drawn)
+    return load_table(
+        contents,
+        chooser.settings,
+        name=name,
+        is_baseline=is_baseline,
+        keep_out=keep_out,
+        keep_constants=keep_constants or bool(drawn) or chooser.settings.metric in _EVERY_COLUMN_COUNTS,
+        drawn=drawn,
+    )
 
 
 def read_dataset(location: str, settings: Settings) -> Dataset:
@@ -96,8 +107,13 @@ def read_dataset(location: str, settings: Settings) -> Dataset:
     return encode_reference(*read_tables(location, None, chooser)[0], chooser)
 
 
-def _contents(given: Any, chooser: Chooser, baseline: Table | None) -> tuple[Source, Contents]:
-    if isinstance(given, tuple) and given and isinstance(given[0], Source):
+def is_read(given: Any) -> bool:
+    """Whether an input is the pair that `read_input` gives."""
+    return isinstance(given, tuple) and bool(given) and isinstance(given[0], Source)
+
+
+def contents_of(given: Any, chooser: Chooser, baseline: Table | None) -> tuple[Source, Contents]:
+    if is_read(given):
         return given
     chooser.see_locations(locations_of(given))
     return read_input(given, chooser.settings, expected_names(chooser.settings, baseline))
@@ -115,11 +131,13 @@ def table_warnings(table: Table, settings: Settings) -> list[str]:
     return warnings
 
 
-def encode_reference(source: Source, table: Table, chooser: Chooser, wanted: Mask | None = None) -> Dataset:
+def encode_reference(
+    source: Source, table: Table, chooser: Chooser, wanted: Mask | None = None, numbers: Ints | None = None
+) -> Dataset:
     """Fit on the table, or on each of its groups that is `wanted`, and large enough for k."""
     settings, groups = chooser.settings, table.groups
     if groups is None:
-        dataset = Dataset(source, table, [encode(table, None, settings)])
+        dataset = Dataset(source, table, [encode(table, None, settings, None, numbers)])
         chooser.see_sizes([int(dataset.parts[0].points.weights.sum())])
         return dataset
     if not metric_of(settings).has_columns:
@@ -129,7 +147,7 @@ def encode_reference(source: Source, table: Table, chooser: Chooser, wanted: Mas
     parts, sizes, skipped = [], [], []
     for group in range(len(groups)) if wanted is None else np.flatnonzero(wanted).tolist():
         rows = len(groups.rows(group))
-        part = encode(table, group, settings) if chooser.is_enough(rows) else None
+        part = encode(table, group, settings, None, numbers) if chooser.is_enough(rows) else None
         # Counted by distinct rows, the group may be smaller still.
         if part and chooser.is_enough(size := int(part.points.weights.sum())):
             parts.append(part)
@@ -140,16 +158,19 @@ def encode_reference(source: Source, table: Table, chooser: Chooser, wanted: Mas
     return _of_parts(source, table, parts, skipped)
 
 
-def encode_new_rows(source: Source, table: Table, baseline: Dataset, settings: Settings) -> Dataset:
+def encode_new_rows(
+    source: Source, table: Table, baseline: Dataset, settings: Settings, numbers: Ints | None = None
+) -> Dataset:
     """Encode each group as the baseline's group of that name is. The two have their parts in one order."""
     groups, known = table.groups, baseline.table.groups
     if groups is None or known is None:
-        return Dataset(source, table, [encode(table, None, settings, baseline.parts[0])])
+        whole = [encode(table, None, settings, baseline.parts[0], numbers)] if len(table.kept) else []
+        return Dataset(source, table, whole)
     by_label = {known.labels[part.group or 0]: part for part in baseline.parts}
     parts, skipped, in_baseline = [], [], set(known.labels)
     for group, label in enumerate(groups.labels):
         if (rows := len(groups.rows(group))) and label in by_label:
-            parts.append(encode(table, group, settings, by_label[label]))
+            parts.append(encode(table, group, settings, by_label[label], numbers))
         elif rows:
             why = "has too few rows in the baseline" if label in in_baseline else "is not in the baseline"
             skipped.append(GroupFacts(name=groups.name(group), rows=rows, skipped=why))
@@ -164,9 +185,12 @@ def groups_with_new_rows(baseline: Table, new: Table) -> Mask | None:
 
 
 def encode(
-    table: Table, group: int | None, settings: Settings, like: EncodedRows | None = None
+    table: Table, group: int | None, settings: Settings, like: EncodedRows | None, numbers: Ints | None
 ) -> EncodedRows:
-    """The points of a table or of one of its groups: fitted to those rows, or encoded `like` a baseline's."""
+    """The points of a table or of one of its groups: fitted to those rows, or encoded `like` a baseline's.
+
+    For a table that is only a part of its input, `numbers` are those of its rows there.
+    """
     some: Ints | None = None if group is None or table.groups is None else table.groups.rows(group)
     rows = np.arange(len(table.kept)) if some is None else some
     encoder = like.encoder if like else fit_encoder(table, settings, some)
@@ -175,13 +199,14 @@ def encode(
         like.metric if like else fit_metric(values, settings, [table.features[j] for j in encoder.column_of])
     )
     embed = metric.embed if like else metric.embed_reference
-    embedded = embed(values, lambda line: f"row {table.kept[rows[line]]} of {table.name}")
+    in_input = table.kept if numbers is None else numbers[table.kept]
+    embedded = embed(values, lambda line: f"row {in_input[rows[line]]} of {table.name}")
     points, place = collapse(embedded, settings.duplicates)
     return EncodedRows(table, group, rows, place, points, encoder, metric)
 
 
-def skipped_groups_warning(dataset: Dataset, k: int) -> str | None:
-    if not (skipped := dataset.skipped_groups):
+def skipped_groups_warning(skipped: Sequence[GroupFacts], settings: Settings) -> str | None:
+    if not skipped:
         return None
     causes: dict[str | None, list[str]] = {}
     for group in skipped:
@@ -190,6 +215,7 @@ def skipped_groups_warning(dataset: Dataset, k: int) -> str | None:
         f"{all_quoted(names, 10)} ({'each ' * (len(names) > 1)}{why})" for why, names in causes.items()
     )
     rows = counted(sum(group.rows for group in skipped), "row")
+    k = settings.k_max or settings.k
     return f"Skipped {counted(len(skipped), 'group')} with {rows}: {named}. " + advice(
         f"A group needs more rows than k, which is {k}. Give a smaller {{k}}, or a coarser {{group_by}}."
     )

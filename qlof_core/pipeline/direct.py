@@ -6,8 +6,8 @@ from qlof_core.analysis.record import BatchSummary, RunRecord
 from qlof_core.base.advice import Mention, Message
 from qlof_core.base.errors import InputError
 from qlof_core.pipeline.batch import Batch
-from qlof_core.pipeline.results import write
-from qlof_core.pipeline.scan import ScanRequest, read
+from qlof_core.pipeline.scan import ScanRequest
+from qlof_core.pipeline.steps import read, write
 from qlof_core.pipeline.verdict import raise_if_failed
 from qlof_core.settings import Settings
 

@@ -1,4 +1,4 @@
-"""After the stages: flag and explain, and write the result folder with its run record."""
+"""After the stages: from their tables to findings, and to the run record."""
 
 import copy
 import platform
@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from qlof_core.analysis.cautions import cautions
 from qlof_core.analysis.findings import Findings, RatedRows, examine
@@ -20,34 +19,22 @@ from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.scan import Scan
 from qlof_core.pipeline.stores import MemoryStore
-from qlof_core.pipeline.work import Comparison, Finished
-from qlof_core.report.files import write_files
-from qlof_core.report.tables import scores_with_reasons
+from qlof_core.pipeline.work import Comparison, Finished, StageResult
 from qlof_core.settings import STAGES, Settings, Stage
 from qlof_core.store.formats import digest_of
-from qlof_core.store.result_folder import publish
 
 _LIBRARIES = "numpy pyarrow numba prefect qiskit qiskit_aer qiskit_ibm_runtime braket._sdk"
 
 
-def write(scan: Scan, finished: Finished) -> RunRecord:
-    """Write the results, where the request asks for them, and give the run record."""
-    request = scan.request
-    findings = examine_scan(scan, finished) if "factor" in scan.stages else None
-    record = record_of(scan, finished, findings)
-    if findings and request.out is not None:
-        record.files = publish(request.out, record.as_json(), partial(write_files, findings, record))
-    if findings and request.database and scan.settings.out_table:
-        from qlof_core.sources.databases.writing import write_table
-
-        write_table(request.database, scan.settings.out_table, scores_with_reasons(findings))
-    if scan.open_rerun:
-        scan.open_rerun.close()
-    return record
-
-
 def examine_scan(scan: Scan, finished: Finished) -> Findings:
-    """Rate, rank and flag the rows of a scan whose stages are all finished."""
+    """Rate, rank and flag the rows of a scan whose stages are all finished, and warn of what that shows."""
+    findings = examine_quietly(scan, finished)
+    for message in cautions(findings):
+        scan.runner.warn(message)
+    return findings
+
+
+def examine_quietly(scan: Scan, finished: Finished) -> Findings:
     parts, runner = [], scan.runner
     for plan, own, known in zip(
         scan.plans, scan.dataset.parts, (scan.baseline or scan.dataset).parts, strict=True
@@ -56,10 +43,7 @@ def examine_scan(scan: Scan, finished: Finished) -> Findings:
         parts.append(
             RatedRows(own, rating, known, plan.baseline.rate(runner, finished) if plan.baseline else rating)
         )
-    findings = examine(parts, scan.settings, scan.dataset.skipped_groups)
-    for message in cautions(findings):
-        runner.warn(message)
-    return findings
+    return examine(parts, scan.settings, scan.dataset.skipped_groups)
 
 
 def record_of(
@@ -69,7 +53,7 @@ def record_of(
     version = scan.dataset.source.version
     return RunRecord(
         command=scan.request.command,
-        check=_check(scan, findings) if findings and scan.settings.check else None,
+        check=check_against_exact(scan, findings) if findings and scan.settings.check else None,
         result=findings.summary() if findings else None,
         settings=scan.settings.model_dump(mode="json"),
         choices=[
@@ -96,48 +80,56 @@ def fingerprint(input_version: str, given: Settings) -> str:
     return digest_of([input_version, settings.result_settings(), methods, VERSION, *fixed])
 
 
-def _check(scan: Scan, findings: Findings) -> Agreement:
+def check_against_exact(scan: Scan, findings: Findings) -> Agreement:
     """The exact scan runs only now, and in memory, so that nothing of it can reach the scan's stages."""
     chooser = copy.copy(scan.chooser)
     exact: dict[str, object] = {"backend": "exact", "stage_backend": {}, "rerun": None, "dask": None}
     chooser.settings = scan.settings.model_copy(update=exact)
     runner = StageRunner(MemoryStore(), Warnings(quiet=True))
     again = Scan(replace(scan.request, stage=None), runner, chooser, scan.dataset, scan.baseline)
-    return agreement(findings, examine_scan(again, again.run_all()).score)
+    return agreement(findings, examine_quietly(again, again.run_all()).score)
 
 
 def stage_facts(
     comparisons: Sequence[Comparison], runner: StageRunner, finished: Finished
 ) -> dict[str, StageFacts]:
     """Each stage's cost and cache state, added up over the comparisons that have that stage."""
-    stages: dict[str, StageFacts] = {}
-    for stage in STAGES:
-        if not (results := [finished.results[each, stage] for each in comparisons if stage in each.stages]):
-            continue
-        spent, whole, first = Usage(), Usage(), results[0]
-        for result in results:
-            spent.add(result.spent)
-            whole.add(result.record.usage)
-        stages[stage] = StageFacts(
-            backend=first.record.recipe["backend"],
-            computed_by=runner.backend(comparisons[0].settings, stage).describe(),
-            cached=all(result.cached for result in results),
-            **vars(_cost(spent, sum(result.seconds for result in results))),
-            queries_by_oracle=spent.oracle_queries,
-            classical_steps=whole.classical_steps + _steps_after(stage, comparisons[0].settings),
-            counts=whole.counts,
-            details=first.record.usage.details,
-            original_cost=_cost(whole, sum(result.record.seconds for result in results)),
-            key=first.record.key,
-            digest=first.table.digest,
-            shards=sum(len(result.table.parts) for result in results),
-            shards_reused=sum(
-                len(each.table.parts) if each.cached else each.shards_reused for each in results
-            ),
-            comparisons=len(results),
-            comparisons_cached=sum(result.cached for result in results),
-        )
-    return stages
+    results = {
+        stage: [finished.results[each, stage] for each in comparisons if stage in each.stages]
+        for stage in STAGES
+    }
+    return {
+        stage: facts_of(own, stage, comparisons[0].settings, runner) for stage, own in results.items() if own
+    }
+
+
+def facts_of(
+    results: Sequence[StageResult], stage: Stage, settings: Settings, runner: StageRunner
+) -> StageFacts:
+    spent, whole, first = Usage(), Usage(), results[0].record
+    for result in results:
+        spent.add(result.spent)
+        whole.add(result.record.usage)
+    shards = [len(result.record.table.parts) if result.record.table else 1 for result in results]
+    return StageFacts(
+        backend=settings.backend_of(stage),
+        computed_by=runner.backend(settings, stage).describe(),
+        cached=all(result.cached for result in results),
+        **vars(_cost(spent, sum(result.seconds for result in results))),
+        queries_by_oracle=spent.oracle_queries,
+        classical_steps=whole.classical_steps + _steps_after(stage, settings),
+        counts=whole.counts,
+        details=first.usage.details,
+        original_cost=_cost(whole, sum(result.record.seconds for result in results)),
+        key=first.key,
+        digest=first.table.digest if first.table else "",
+        shards=sum(shards),
+        shards_reused=sum(
+            count if each.cached else each.shards_reused for each, count in zip(results, shards, strict=True)
+        ),
+        comparisons=len(results),
+        comparisons_cached=sum(result.cached for result in results),
+    )
 
 
 def _steps_after(stage: Stage, settings: Settings) -> list[str]:

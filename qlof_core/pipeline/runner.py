@@ -30,8 +30,12 @@ _ATTEMPTS = 4
 class StageRunner:
     """Serves each stage of some comparisons from the store, or computes and stores it."""
 
-    def __init__(self, store: MemoryStore, warn: Warnings, threads: int | None = None) -> None:
+    def __init__(
+        self, store: MemoryStore, warn: Warnings, threads: int | None = None, is_quiet: bool = False
+    ) -> None:
         self.store, self.warn, self.threads = store, warn, threads or cores()
+        # One of many that work side by side leaves it to its caller to show progress.
+        self._is_quiet = is_quiet
         self.credentials: Mapping[str, str] | None = None
         # The name under which a device's budget adds up what the whole scan spends.
         self.scan_name = ""
@@ -100,7 +104,7 @@ class StageRunner:
         names = dict.fromkeys(work.settings.backend_of(stage) for work in works.values())
         progress = Progress(f"{stage} on {', '.join(names)}")
         for number, (comparison, work) in enumerate(works.items()):
-            report = progress.slice(number, len(works))
+            report = (lambda share: None) if self._is_quiet else progress.slice(number, len(works))
             result = self._find(work) or self._compute_with_retries(comparison, work, report, run_shards)
             finished.results[comparison, stage] = result
             report(1.0)
@@ -112,10 +116,12 @@ class StageRunner:
         """Take tables that were computed elsewhere, such as a fitted estimator's, as finished stages."""
         tables: tuple[StageTable, ...] = (scores.neighborhoods, scores.densities, scores.factors)
         for stage, table in zip(STAGES, tables, strict=True):
-            record = StageRecord(
-                role=stage, key="", recipe={}, source="", table=self.store.save(stage, table)
-            )
-            finished.results[comparison, stage] = StageResult(record, cached=True)
+            self.hold(comparison, stage, table, finished)
+
+    def hold(self, comparison: Comparison, stage: Stage, table: StageTable, finished: Finished) -> None:
+        """`adopt` for one stage."""
+        record = StageRecord(role=stage, key="", recipe={}, source="", table=self.store.save(stage, table))
+        finished.results[comparison, stage] = StageResult(record, cached=True)
 
     def table(self, comparison: Comparison, stage: Stage, finished: Finished) -> Any:
         table = self.store.load(finished.results[comparison.maker_of(stage), stage].table)

@@ -13,7 +13,9 @@ from qlof_core.analysis.rows import EncodedRows
 from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.base.progress import Warnings
+from qlof_core.metrics.registry import metric_of
 from qlof_core.pipeline.auto import Chooser
+from qlof_core.pipeline.cluster import check_dask
 from qlof_core.pipeline.datasets import (
     Dataset,
     encode_new_rows,
@@ -28,7 +30,7 @@ from qlof_core.pipeline.reruns import OpenRerun
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.shards import ShardRunner, on_threads
 from qlof_core.pipeline.stores import MemoryStore, open_store
-from qlof_core.pipeline.work import Finished
+from qlof_core.pipeline.work import Comparison, Finished
 from qlof_core.settings import STAGES, Settings, Stage, flags_of
 from qlof_core.settings.backends import is_remote
 from qlof_core.sources.databases.urls import is_database, redacted
@@ -105,10 +107,18 @@ class Scan:
         """Refuse work that is beyond a backend's reach or budget. Stored stages do not count."""
         if not self._checked:
             self.runner.credentials = credentials
-            self.runner.check(self.comparisons, self.stored())
+            self.runner.check(self.to_check(), self.stored())
             for message in self.settings.idle_warnings():
                 self.runner.warn(message)
             self._checked = True
+
+    def to_check(self) -> list[Comparison]:
+        return self.comparisons
+
+    def close(self) -> None:
+        """End a scan whose results are safe. Until then, the same command resumes a re-run on a device."""
+        if self.open_rerun:
+            self.open_rerun.close()
 
     def stored(self) -> Finished:
         """What the store has of this scan. For one stage alone, that must be every stage before it."""
@@ -177,17 +187,29 @@ class Scan:
         return rerun
 
 
-def read(request: ScanRequest, store: MemoryStore | None = None) -> Scan:
-    """Read the input, and refuse what is wrong with it, the store or where the results go.
+def prepare(request: ScanRequest, store: MemoryStore | None) -> tuple[Chooser, StageRunner]:
+    """Refuse what is wrong with the settings, the store or where the results go, before any reading.
 
     Without a `store`, the stages are kept in the one that the settings name, or in the default one.
     """
-    started, warn, chooser = time.perf_counter(), Warnings(), Chooser(request.settings)
+    warn, chooser = Warnings(), Chooser(request.settings)
+    metric_of(chooser.settings)
+    check_dask(request.settings.dask)
     _check_destinations(request)
-    runner = StageRunner(store or open_store(store_location(request.settings.store), warn), warn)
-    (source, known), *new = read_tables(
-        request.input, request.baseline, chooser, request.keep_out, request.keep_constants
-    )
+    return chooser, StageRunner(store or open_store(store_location(request.settings.store), warn), warn)
+
+
+def read(request: ScanRequest, store: MemoryStore | None = None) -> Scan:
+    """Read the whole input into memory, whatever its length."""
+    return read_whole(request, *prepare(request, store))
+
+
+def read_whole(request: ScanRequest, chooser: Chooser, runner: StageRunner, reference: Any = None) -> Scan:
+    """`reference` stands in for the baseline, or else the input, if that has been read already."""
+    given, known_rows, warn = request.input, request.baseline, runner.warn
+    if reference is not None:
+        given, known_rows = (reference, None) if known_rows is None else (given, reference)
+    (source, known), *new = read_tables(given, known_rows, chooser, request.keep_out, request.keep_constants)
     for message in table_warnings(known, chooser.settings):
         warn("Baseline: " + message if new else message)
     wanted = groups_with_new_rows(known, new[0][1]) if new else None
@@ -196,9 +218,8 @@ def read(request: ScanRequest, store: MemoryStore | None = None) -> Scan:
         dataset, baseline = encode_new_rows(source, table, dataset, chooser.settings), dataset
         for message in table.warnings:
             warn(message)
-    if skipped := skipped_groups_warning(dataset, chooser.settings.k_max or chooser.settings.k):
-        if not dataset.parts:
-            raise NoGroupError("No group can be scored. " + skipped)
+    refuse_without_groups(dataset, chooser.settings)
+    if skipped := skipped_groups_warning(dataset.skipped_groups, chooser.settings):
         warn(skipped)
     if baseline and _same_rows(dataset, baseline):
         warn(
@@ -207,9 +228,14 @@ def read(request: ScanRequest, store: MemoryStore | None = None) -> Scan:
         )
     if request.out is not None and not request.writes_results:
         warn(f"Only the factor stage gives results, so {request.out} is left as it is.")
-    scan = Scan(request, runner, chooser, dataset, baseline)
-    scan.started = started
-    return scan
+    return Scan(request, runner, chooser, dataset, baseline)
+
+
+def refuse_without_groups(dataset: Dataset, settings: Settings) -> None:
+    if not dataset.parts:
+        raise NoGroupError(
+            "No group can be scored. " + (skipped_groups_warning(dataset.skipped_groups, settings) or "")
+        )
 
 
 def _check_destinations(request: ScanRequest) -> None:

@@ -121,7 +121,7 @@ class LastingStore(MemoryStore):
         with self._lock:
             if ref not in self._tables:
                 if len(ref.parts) == 1:
-                    self._tables[ref] = self.store.read_table(ref.kind, ref.parts[0])
+                    self._tables[ref] = self.store.read_table(cast(Kind, ref.kind), ref.parts[0])
                 else:
                     self._tables[ref] = join_shards(map(self._take_shard, ref.parts))
             return self._tables[ref]

@@ -30,6 +30,8 @@ class Comparison:
     holds_baseline: bool = False
     # The same rows with a larger k. Their neighborhoods are cut down for this one, in place of a search.
     wider: "Comparison | None" = None
+    # To check the cost of rows that are not read yet: how many of them its points stand for.
+    stands_for: int | None = None
 
     def maker_of(self, stage: Stage) -> "Comparison":
         """The comparison that computes this one's table of a stage."""
@@ -44,7 +46,7 @@ class Comparison:
         return (self.baseline or self).points
 
     def workload(self, stages: tuple[Stage, ...]) -> Workload:
-        new_rows = len(self.points) if self.baseline else None
+        new_rows = (self.stands_for or len(self.points)) if self.baseline else None
         return Workload(
             len(self.reference), self.reference.values.shape[1], self.settings.k, stages, new_rows
         )

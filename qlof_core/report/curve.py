@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.flagging import Ranked
 from qlof_core.analysis.labels import precision_recall_curve
 
 _TICKS = (0, 25, 50, 75, 100)
@@ -24,12 +24,12 @@ class Curve:
     y_ticks: list[tuple[float, str]]
 
 
-def curve(findings: Findings) -> Curve | None:
+def curve(ranked: Ranked) -> Curve | None:
     """None unless the label marks rows of both kinds."""
-    metrics = findings.metrics
-    if metrics is None or findings.labelled is None or metrics.roc_auc is None:
+    metrics = ranked.metrics
+    if metrics is None or ranked.labelled is None or metrics.roc_auc is None:
         return None
-    recall, precision = precision_recall_curve(*findings.labelled[:2])
+    recall, precision = precision_recall_curve(*ranked.labelled[:2])
     across, last = np.unique(np.ceil(recall * 100 * _GRID) / _GRID, return_index=True)
     heights = (100 - 100 * precision[last]).round(1)
     steps = zip(np.r_[0, across[:-1]].tolist(), across.tolist(), heights.tolist(), strict=True)

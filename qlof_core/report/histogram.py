@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.flagging import Ranked
 from qlof_core.base.wording import counted, score_text
 from qlof_core.model.tables import TIE_TOLERANCE
 from qlof_core.report.axes import Axis, roundest, tick_text
@@ -35,9 +35,9 @@ class Histogram:
     cut: float | None
 
 
-def histogram(findings: Findings) -> Histogram:
-    cut = findings.cut
-    rising = findings.falling[::-1].copy()
+def histogram(ranked: Ranked) -> Histogram:
+    cut = ranked.cut
+    rising = np.ascontiguousarray(ranked.falling[::-1])
     finite = int(np.searchsorted(rising, np.inf))
     # Infinite scores get a bar of their own, right of the axis.
     shrink = 1.0 if finite == len(rising) else 0.86

@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 from qlof_core.analysis.cells import cell_texts
 from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.flagging import Ranked
 from qlof_core.analysis.record import RunRecord
 from qlof_core.base import wording
 from qlof_core.base.wording import printable
@@ -34,7 +35,8 @@ _PLACES = ("store", "dask", "credentials_block", "query")
 _ASSETS = Path(__file__).with_name("assets")
 
 
-def render_page(findings: Findings, record: RunRecord) -> str:
+def render_page(findings: Findings, record: RunRecord, ranked: Ranked | None = None) -> str:
+    """`ranked` speaks for all rows, if the findings hold only the worst."""
     style, script = ((_ASSETS / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     rows = findings.worst(MOST_ROWS)
     return _template().render(
@@ -45,9 +47,9 @@ def render_page(findings: Findings, record: RunRecord) -> str:
         rows=rows,
         context=_context(findings, len(rows)),
         common_reasons=_common_reasons(findings),
-        histogram=histogram(findings),
+        histogram=histogram(ranked or findings),
         scatter=scatter(findings, MOST_ROWS),
-        curve=curve(findings),
+        curve=curve(ranked or findings),
         groups=sentences.group_table(record, _MOST_GROUPS),
         stages=sentences.stage_table(record),
         flags=shlex.join(flags_of(findings.settings.model_copy(update=dict.fromkeys(_PLACES)))),

@@ -34,6 +34,9 @@ def scanned(record: RunRecord) -> str:
     against = ""
     if baseline:
         against = f" against the {baseline.scored_rows:,} rows of {printable(baseline.name, 200)}"
+    if record.sample:
+        whose = f" of {printable(baseline.name, 200)}" if baseline else ""
+        against = f" against a random sample of {record.sample.rows:,} rows{whose}"
     scale = "no scaling" if settings["scale"] == "none" else f"{settings['scale']} scaling"
     columns = counted(len(source.features), "column")
     if groups := [group for group in (record.result and record.result.groups) or () if not group.skipped]:
@@ -55,7 +58,8 @@ def columns_left_out(record: RunRecord, most: int) -> str:
 
 
 def named_stages(record: RunRecord) -> dict[str, StageFacts]:
-    earlier = {f"baseline {name}": stage for name, stage in (record.baseline_stages or {}).items()}
+    known = "sample" if record.sample else "baseline"
+    earlier = {f"{known} {name}": stage for name, stage in (record.baseline_stages or {}).items()}
     return earlier | record.stages
 
 

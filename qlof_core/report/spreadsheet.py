@@ -1,6 +1,7 @@
 """CSV that a spreadsheet opens without running any of it."""
 
 import codecs
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -20,18 +21,23 @@ _FORMULA_INSIDE = rf'([;\t\r\n])("*{_SIGN})'
 _SIGNED_NUMBER = r"^ *[+-]\pZ*\p{Sc}?\pZ*[.,]?[0-9][0-9.,'\x{2019}\pZ]*([eE][+-]?[0-9]+)?\pZ*[%\p{Sc}]? *$"
 
 
-def write_csv(columns: dict[str, Column], path: Path) -> None:
-    names = _defused(text_array(list(columns))).to_pylist()
-    table = pa.Table.from_arrays([_safe(column) for column in columns.values()], names=names)
+def write_csv(tables: Callable[[], Iterable[pa.Table]], path: Path) -> None:
+    """Write the rows of several tables under the first one's header. They are asked for twice."""
     with path.open("wb") as file:
         # Excel reads UTF-8 only after this mark. Plain ASCII goes without, for readers that trip on it.
-        if not ("".join(names).isascii() and all(map(_is_ascii, table.columns))):
+        if not all(
+            "".join(each.column_names).isascii() and all(map(_is_ascii, each.columns)) for each in tables()
+        ):
             file.write(codecs.BOM_UTF8)
-        csv.write_csv(table, file)
+        for number, table in enumerate(tables()):
+            names = _defused(text_array(table.column_names)).to_pylist()
+            safe = pa.Table.from_arrays([_safe(column) for column in table.columns], names=names)
+            csv.write_csv(safe, file, csv.WriteOptions(include_header=number == 0))
 
 
 def _is_ascii(column: pa.ChunkedArray) -> bool:
-    return column.type != pa.large_string() or pc.all(pc.string_is_ascii(column), min_count=0).as_py()
+    is_number = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+    return is_number or pc.all(pc.string_is_ascii(as_text(column)), min_count=0).as_py()
 
 
 def _safe(column: Column) -> Column:

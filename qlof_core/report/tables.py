@@ -69,7 +69,8 @@ def anomaly_columns(findings: Findings) -> Columns:
     rows, results = table.kept[flagged], findings.columns
     cells = {names[name]: pick(table.cells[name], rows) for name in table.cells.column_names}
 
-    columns: Columns = {"rank": number_array(np.arange(1, len(rows) + 1)), "row": number_array(rows)}
+    columns: Columns = {"rank": number_array(findings.first_rank + np.arange(len(rows)))}
+    columns["row"] = number_array(findings.numbered(rows))
     columns |= {names[name]: cells.pop(names[name]) for name in _identifying(findings)}
     if "is_far" in results:
         columns["score"] = number_array(results["score"][flagged])
@@ -80,7 +81,7 @@ def anomaly_columns(findings: Findings) -> Columns:
     if _has_explanation(findings):
         texts = ("; ".join(map(reason_text, findings.reasons_of(line))) for line in range(len(rows)))
         columns["explanation"] = text_array(list(texts))
-    columns |= _reason_columns(findings) | _nearest_columns(findings)
+    columns |= reason_columns(findings) | _nearest_columns(findings)
     if findings.settings.missing in ("median", "nearest"):
         columns["filled_in"] = _names_where(table.features, table.filled(flagged))
     return columns | cells
@@ -90,8 +91,14 @@ def scores_with_reasons(findings: Findings) -> pa.Table:
     """The columns of scores.parquet, and beside each flagged row its reasons."""
     line = np.full(findings.table.cells.num_rows, -1)
     line[findings.table.kept[findings.order[: findings.cut.flagged]]] = np.arange(findings.cut.flagged)
-    reasons = {name: pick(column, line) for name, column in _reason_columns(findings).items()}
+    reasons = {name: pick(column, line) for name, column in reason_columns(findings).items()}
     return as_table(score_columns(findings) | reasons)
+
+
+def identifying_names(findings: Findings) -> dict[str, str]:
+    """The user's columns that scores.parquet repeats, and what it calls them."""
+    names = _user_names(findings)
+    return {name: names[name] for name in _identifying(findings)}
 
 
 def _identifying(findings: Findings) -> list[str]:
@@ -117,7 +124,7 @@ def _optional_results(findings: Findings) -> list[str]:
     return [name for name in (*bounds, "k") if name in findings.columns]
 
 
-def _reason_columns(findings: Findings) -> Columns:
+def reason_columns(findings: Findings) -> Columns:
     reasons, count = findings.reasons, findings.cut.flagged
     features = text_array(findings.table.features)
     columns: Columns = {}
@@ -142,7 +149,9 @@ def _reason_columns(findings: Findings) -> Columns:
 def _nearest_columns(findings: Findings) -> Columns:
     reference, columns = findings.reference_table, Columns()
     for place, rows in enumerate(findings.nearest_rows(findings.cut.flagged).T):
-        columns[f"nearest_{place + 1}_row"] = number_array(rows, rows >= 0)
+        columns[f"nearest_{place + 1}_row"] = number_array(
+            findings.numbered(rows, in_reference=True), rows >= 0
+        )
         if reference.id_column is not None:
             columns[f"nearest_{place + 1}_id"] = pick(reference.cells[reference.id_column], rows)
     return columns

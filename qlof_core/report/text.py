@@ -95,7 +95,9 @@ def _backend_lines(record: RunRecord) -> list[str]:
 
 
 def _worst_caption(record: RunRecord) -> str:
-    neighbors = "its neighbors in the baseline" if record.baseline else "its neighbors"
+    neighbors = "its neighbors" + (
+        " in the sample" if record.sample else " in the baseline" if record.baseline else ""
+    )
     shown, flagged = len(record.found.worst), record.found.anomalies
     rows = f"The {shown} worst of the {flagged:,}" if flagged > shown else "The worst rows"
     return f"{rows}, numbered from 0, and the columns that set each apart from {neighbors}:"

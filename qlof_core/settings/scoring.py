@@ -23,6 +23,9 @@ class ScoringOptions(Options):
     )
     k: int = option(20, "neighbors per row, not counting the row itself", *STAGES, ge=1)
     k_max: int | None = option(None, "take each row's highest LOF over every k up to this", "results", ge=1)
+    sample: int | None = option(
+        None, "run the stages on this many random rows, and stream all rows past them", "results", ge=2
+    )
     threshold: float | None = option(
         None,
         "flag rows with at least this score (default: 1.5 for LOF; the blend has its own)",

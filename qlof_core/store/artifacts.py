@@ -4,12 +4,14 @@ A table is written before the record that names it, and never changes. So a cras
 that nothing names, and no lock is needed.
 """
 
+import hashlib
 import json
 import uuid
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
+import pyarrow as pa
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from qlof_core.base.advice import advice
@@ -29,7 +31,7 @@ class TableRef(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    kind: Kind
+    kind: Kind | Literal["chunk"]
     parts: tuple[str, ...]
 
     @property
@@ -42,7 +44,7 @@ class TableRef(BaseModel):
 
 
 class StageRecord(BaseModel):
-    """One finished computation. `role` is a stage's name, `features` or `shard`."""
+    """One finished computation. `role` is a stage's name, `features`, `shard` or `chunk`."""
 
     role: str
     key: str
@@ -61,7 +63,7 @@ class StageRecord(BaseModel):
     created: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
 
 
-def table_name(kind: Kind, digest: str) -> str:
+def table_name(kind: str, digest: str) -> str:
     return f"tables/{kind}/{digest}.parquet"
 
 
@@ -109,6 +111,21 @@ class Store:
             return parquet.decode(kind, content, digest)
         except DamagedError as error:
             raise DamagedError(f"{name} is damaged (it {error})") from error
+
+    def write_chunk(self, table: pa.Table) -> TableRef:
+        """Keep the scores of some rows of a long table. Its name is the SHA-256 of the file."""
+        content = parquet.encode_chunk(table)
+        digest = hashlib.sha256(content).hexdigest()
+        self.files.write(table_name("chunk", digest), content)
+        return TableRef(kind="chunk", parts=(digest,))
+
+    def read_chunk(self, ref: TableRef) -> pa.Table:
+        (name,) = ref.names
+        if (content := self.files.read(name)) is None:
+            raise DamagedError(f"{name} is missing")
+        if hashlib.sha256(content).hexdigest() != ref.digest:
+            raise DamagedError(f"{name} is damaged (it does not match its checksum)")
+        return parquet.decode_chunk(content)
 
     def write_record(self, record: StageRecord) -> None:
         body = json.loads(record.model_dump_json())

@@ -91,6 +91,19 @@ def decode(kind: Kind, content: bytes, digest: str) -> StageTable:
     return table
 
 
+def encode_chunk(table: pa.Table) -> memoryview:
+    sink = pa.BufferOutputStream()
+    marked = table.replace_schema_metadata({"format_version": str(FORMAT_VERSION), "kind": "chunk"})
+    pq.write_table(marked, sink, compression="none", use_dictionary=["n_neighbors"], write_statistics=False)
+    return memoryview(sink.getvalue())
+
+
+def decode_chunk(content: bytes) -> pa.Table:
+    table = pq.ParquetFile(pa.BufferReader(content)).read()
+    refuse_newer(int(table.schema.metadata[b"format_version"]), "A chunk's table in the store")
+    return table
+
+
 def _columns(kind: Kind, table: StageTable) -> Columns:
     columns: Columns = dict(vars(table))
     if isinstance(table, Points):

@@ -42,19 +42,19 @@ class S3Files(Files):
 
     def read(self, name: str) -> bytes | None:
         with self.faults("read", allowed=_NOT_FOUND):
-            return self.client.getkey_of(**self.key_of(name))["Body"].read()
+            return self.client.get_object(**self.key_of(name))["Body"].read()
         return None
 
     def read_range(self, name: str, start: int, stop: int, tag: str) -> bytes | None:
         """The bytes from `start` up to `stop`, or None if the object no longer has this ETag."""
         with self.faults("read", allowed=(*_NOT_FOUND, "PreconditionFailed")):
             span = f"bytes={start}-{stop - 1}"
-            return self.client.getkey_of(**self.key_of(name), Range=span, IfMatch=tag)["Body"].read()
+            return self.client.get_object(**self.key_of(name), Range=span, IfMatch=tag)["Body"].read()
         return None
 
     def write(self, name: str, content: bytes | memoryview) -> None:
         with self.faults("write to"):
-            self.client.putkey_of(**self.key_of(name), Body=bytes(content))
+            self.client.put_object(**self.key_of(name), Body=bytes(content))
 
     def create(self, name: str, content: bytes) -> bool:
         for attempt in range(_CONFLICT_ATTEMPTS):
@@ -72,7 +72,7 @@ class S3Files(Files):
 
     def delete(self, name: str) -> None:
         with self.faults("delete from"):
-            self.client.deletekey_of(**self.key_of(name))
+            self.client.delete_object(**self.key_of(name))
 
     def list(self, folder: str = "") -> list[FileInfo]:
         prefix = self.prefix + (folder.rstrip("/") + "/" if folder else "")
@@ -90,13 +90,13 @@ class S3Files(Files):
     def head(self, name: str) -> dict[str, Any] | None:
         """The object's ETag, size and metadata, or None when there is no such object."""
         with self.faults("read", allowed=_NOT_FOUND):
-            return self.client.headkey_of(**self.key_of(name))
+            return self.client.head_object(**self.key_of(name))
         return None
 
     def download(self, name: str, path: Path) -> str | None:
         """Copy the object to a file. Gives the ETag of what was copied, or None when it is absent."""
         with self.faults("read", allowed=_NOT_FOUND), path.open("wb") as file:
-            response = self.client.getkey_of(**self.key_of(name))
+            response = self.client.get_object(**self.key_of(name))
             file.writelines(response["Body"].iter_chunks(1 << 20))
             return response["ETag"]
         return None

@@ -9,12 +9,12 @@ import mimetypes
 import random
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from qlof_core.base.advice import advice
-from qlof_core.base.errors import QlofError
+from qlof_core.base.errors import OutageError, QlofError
 from qlof_core.base.progress import log
 from qlof_core.store.s3 import S3Files
 
@@ -28,7 +28,9 @@ _DENIED = ("AccessDenied", "403")
 def replace_files(files: S3Files, staging: Path, names: Sequence[str], checksums: dict[str, str]) -> None:
     """The last of `names` vouches for the others, so it is the first to go and the last to come."""
     for attempt in range(_ATTEMPTS):
-        with files.faults("write to", allowed=_CANCELLED):
+        # Some services that speak S3 answer a cancelled upload as if they had failed.
+        forgiven = suppress(OutageError) if attempt < _ATTEMPTS - 1 else nullcontext()
+        with forgiven, files.faults("write to", allowed=_CANCELLED):
             uploads = {name: _upload(files, staging / name, checksums.get(name, "")) for name in names}
             is_guarded = _cancel_other_uploads(files, uploads)
             old = {name: head["ETag"] for name in reversed(names) if (head := files.head(name))}

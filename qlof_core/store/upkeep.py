@@ -63,7 +63,7 @@ def damage_of(store: Store, item: Item) -> str | None:
     if table := item.record.table:
         for part in table.parts:
             try:
-                store.read_table(table.kind, part)
+                store.read_chunk(table) if table.kind == "chunk" else store.read_table(table.kind, part)
             except DamagedError as error:
                 return str(error)
     return None

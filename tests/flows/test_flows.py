@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from qlof_core.base.errors import InputError, OutageError
-from qlof_core.pipeline import results
+from qlof_core.pipeline import steps
 from tests.commands import STAGES, cloud
 from tests.definition import lof_by_definition
 from tests.servers import free_port, wait_for
@@ -57,14 +57,14 @@ def test_each_task_run_shows_the_one_before_it(workdir, server):
 def test_an_outage_is_tried_again_and_bad_input_is_not(workdir, server, monkeypatch):
     from qlof_flows import Settings, scan_flow
 
-    faults, real = [InputError("Never again."), OutageError("S3 is away.")], results.publish
+    faults, real = [InputError("Never again."), OutageError("S3 is away.")], steps.publish
 
     def publish(*arguments):
         if faults:
             raise faults.pop(0)
         return real(*arguments)
 
-    monkeypatch.setattr(results, "publish", publish)
+    monkeypatch.setattr(steps, "publish", publish)
     arguments = (workdir.table(cloud()), "out", Settings(backend="exact"))
     with pytest.raises(InputError, match="Never again"):
         scan_flow(*arguments)

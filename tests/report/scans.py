@@ -17,7 +17,7 @@ from qlof_core.pipeline.results import examine_scan
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.scan import Scan, ScanRequest
 from qlof_core.pipeline.stores import MemoryStore
-from qlof_core.report.files import write_files
+from qlof_core.report.files import Results
 from qlof_core.settings import STAGES, Settings
 from qlof_core.sources.inputs import Source
 
@@ -76,7 +76,7 @@ def worst_rows(findings, most):
 
 
 def written(findings, folder, **changes):
-    write_files(findings, record_of(findings, **changes), folder)
+    Results(findings).write(record_of(findings, **changes), folder)
     return folder
 
 

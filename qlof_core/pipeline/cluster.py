@@ -1,0 +1,121 @@
+"""Workers for a scan's parts: threads of this process, or a Dask cluster."""
+
+import importlib.util
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+from qlof_core.base.advice import advice
+from qlof_core.base.errors import InputError, QlofError, missing_extra
+from qlof_core.base.machine import cores
+from qlof_core.base.progress import log
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_CONNECT_SECONDS = 15
+# Time enough for a cluster that scales from zero to start a machine.
+WORKER_WAIT_SECONDS = 120.0
+_POLL_SECONDS = 0.05
+
+
+def check_dask(cluster: str | None) -> None:
+    if cluster and importlib.util.find_spec("prefect_dask") is None:
+        raise missing_extra("dask", advice("{dask}"))
+
+
+def local_workers(cluster: str | None) -> int | None:
+    """How many parts run at once on this machine; None on an existing cluster."""
+    if cluster is None or cluster == "local":
+        return cores()
+    return int(cluster) if cluster.isdigit() else None
+
+
+class Cluster:
+    """A connection to Dask, which notices when no worker is left."""
+
+    def __init__(self, client: Any, name: str) -> None:
+        self.client, self._name = client, name
+
+    def require_workers(self) -> int:
+        """Wait for a worker if there is none, and then fail. Gives the number of the workers' threads."""
+        deadline, has_said = time.monotonic() + WORKER_WAIT_SECONDS, False
+        while not (threads := sum(self.client.nthreads().values())):
+            if time.monotonic() > deadline:
+                raise QlofError(
+                    f"The Dask cluster {self._name} has had no worker for {WORKER_WAIT_SECONDS:.0f} seconds. "
+                    + advice("Start one, or give {dask=local}. What has finished is stored.")
+                )
+            if not has_said:
+                log.warning("The Dask cluster %s has no worker. Waiting for one.", self._name)
+                has_said = True
+            time.sleep(10 * _POLL_SECONDS)
+        return int(threads)
+
+    def wait_until(self, is_done: Callable[[], bool]) -> None:
+        next_look = time.monotonic() + 1
+        while not is_done():
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() > next_look:
+                self.require_workers()
+                next_look = time.monotonic() + 1
+
+
+@contextmanager
+def connect(cluster: str) -> Iterator[Cluster]:
+    """Reach an existing cluster, or start one on this machine for as long as the block lasts."""
+    check_dask(cluster)
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        address: Any = cluster
+        if workers := local_workers(cluster):
+            quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+            address = stack.enter_context(
+                LocalCluster(
+                    n_workers=workers, threads_per_worker=1, host="127.0.0.1", memory_limit=0, **quiet
+                )
+            )
+        try:
+            client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach the Dask cluster {cluster}. "
+                + advice("Start its scheduler, or give {dask=local}.")
+            ) from error
+        connected = Cluster(client, cluster)
+        connected.require_workers()
+        yield connected
+
+
+def in_order(
+    function: Callable[[Item], Value], items: Iterable[Item], cluster: Cluster | None
+) -> Iterator[Value]:
+    """Each item's value, in the items' order. Only a few are under way, so their values never pile up.
+
+    Dask gives the item of a lost worker to another one.
+    """
+    running: deque[Any] = deque()
+
+    def oldest() -> Value:
+        future = running.popleft()
+        if cluster:
+            cluster.wait_until(future.done)
+        return future.result()
+
+    pool = ThreadPoolExecutor(cores())
+    try:
+        for item in items:
+            running.append(
+                cluster.client.submit(function, item, pure=False) if cluster else pool.submit(function, item)
+            )
+            while len(running) >= 2 * (cluster.require_workers() if cluster else cores()):
+                yield oldest()
+        while running:
+            yield oldest()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
