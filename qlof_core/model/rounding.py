@@ -58,7 +58,7 @@ def merge_copies(values: Floats) -> Floats:
     shared = ordered[~(np.append(True, apart) & np.append(apart, True))]
     if 2 * len(shared) > len(values):
         return merge_rounding(values)
-    rows: np.ndarray = np.flatnonzero(np.isin(values[:, 0], shared)) if len(shared) else []
+    rows = np.flatnonzero(np.isin(values[:, 0], shared) if len(shared) else False)
     if len(rows) and (merged := merge_rounding(some := values[rows])) is not some:
         values = values.copy()
         values[rows] = merged
