@@ -6,19 +6,15 @@ Prints Markdown. Every scan gets an empty store.
 import argparse
 import json
 import multiprocessing
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 
 import pyarrow as pa
 from pyarrow import csv, parquet
-from timing.printing import duration, peak_bytes, print_machine, print_table
+from timing.printing import duration, print_machine, print_table
+from timing.processes import Run, run_python
 from timing.tables import clusters
 
 from qlof_core.base.machine import readable_bytes
@@ -26,13 +22,6 @@ from qlof_core.base.machine import readable_bytes
 _WINE = Path(__file__).resolve().parents[1] / "data" / "wine.csv"
 _START_UP_RUNS = 7
 _COMPILE = ("-c", "from qlof_core.classical.choice import compile_kernels; compile_kernels()")
-
-
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    processor_seconds: float
-    memory: int
 
 
 def main() -> None:
@@ -62,16 +51,16 @@ def _start_up() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as kernels:
         fresh = {"NUMBA_CACHE_DIR": kernels}
         runs = {
-            "`qlof --help`": [_python(("-m", "qlof_cli", "--help")) for _ in range(_START_UP_RUNS)],
+            "`qlof --help`": [run_python(("-m", "qlof_cli", "--help")) for _ in range(_START_UP_RUNS)],
             "exact scan of `data/wine.csv`": [_scan(_WINE, fresh)[0] for _ in range(_START_UP_RUNS)],
-            "compiling the kernels, once per machine": [_python(_COMPILE, fresh)],
-            "starting Python and loading them": [_python(_COMPILE, fresh) for _ in range(_START_UP_RUNS)],
+            "compiling the kernels, once per machine": [run_python(_COMPILE, fresh)],
+            "starting Python and loading them": [run_python(_COMPILE, fresh) for _ in range(_START_UP_RUNS)],
         }
     return [[name, duration(statistics.median(run.seconds for run in some))] for name, some in runs.items()]
 
 
 def _large_scan(rows: int, columns: int, kind: str) -> list[str]:
-    _python(_COMPILE)
+    run_python(_COMPILE)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"table.{kind}")
         # A child's peak memory starts at its parent's, so this process must stay small.
@@ -94,23 +83,9 @@ def _scan(path: Path, environment: Mapping[str, str] | None = None) -> tuple[Run
     with tempfile.TemporaryDirectory() as folder:
         flags = ["--backend", "exact", "--direct", "--scale", "minmax"]
         places = ["--store", f"{folder}/store", "--out", f"{folder}/out"]
-        run = _python(["-m", "qlof_cli", "scan", str(path), *flags, *places], environment)
+        run = run_python(["-m", "qlof_cli", "scan", str(path), *flags, *places], environment)
         stages = json.loads(Path(folder, "out", "run.json").read_text())["stages"]
     return run, {name: stage["seconds"] for name, stage in stages.items()}
-
-
-def _python(arguments: Sequence[str], environment: Mapping[str, str] | None = None) -> Run:
-    with tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
-        command, variables = [sys.executable, *arguments], {**os.environ, **(environment or {})}
-        process = subprocess.Popen(command, env=variables, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            output.seek(0)
-            sys.exit(f"python {' '.join(arguments)} failed:\n{output.read()}")
-    return Run(seconds, usage.ru_utime + usage.ru_stime, peak_bytes(usage))
 
 
 if __name__ == "__main__":

@@ -27,10 +27,14 @@ def read_values(path: Path) -> Floats:
     return values[np.isfinite(values).all(axis=1)]
 
 
-def clusters(rows: int, columns: int) -> Floats:
-    """Ten Gaussian clusters of different widths, and one row in a hundred scattered among them."""
+def clusters(rows: int, columns: int, part: int = 0) -> Floats:
+    """Ten Gaussian clusters of different widths, and one row in a hundred scattered among them.
+
+    Each `part` has other rows from the same clusters.
+    """
     random = np.random.default_rng(0)
     centers, widths = random.uniform(-10, 10, (_CLUSTERS, columns)), random.uniform(0.5, 2, (_CLUSTERS, 1))
+    random = np.random.default_rng(part) if part else random
     cluster = random.integers(_CLUSTERS, size=rows)
     values = centers[cluster] + widths[cluster] * random.normal(size=(rows, columns))
     values[::100] = random.uniform(-15, 15, values[::100].shape)
