@@ -53,6 +53,8 @@ class StageRun:
     scan: str = ""
     # A vendor's credentials from a Prefect block. Never log or store them.
     credentials: Mapping[str, str] | None = field(default=None, repr=False)
+    # While a scan is checked: what each backend's work would cost on a device. They share one budget.
+    bills: list[Any] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
