@@ -46,9 +46,7 @@ def share_text(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{share * 100:.1f}".removesuffix(".0") + "%"
 
 
-def amount_text(amount: int | None) -> str:
-    if amount is None:
-        return "not counted"
+def amount_text(amount: int) -> str:
     return f"{amount:,}" if amount < 10**12 else f"{amount:.2e}"
 
 

@@ -13,7 +13,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
 
 from qlof_core.analysis.cells import cell_texts
-from qlof_core.analysis.findings import Findings
+from qlof_core.analysis.findings import ANOMALY_TYPES, Findings
 from qlof_core.analysis.flagging import Ranked
 from qlof_core.analysis.record import RunRecord
 from qlof_core.base import wording
@@ -32,6 +32,10 @@ _CONTEXT_COLUMNS = 3
 _COMMON_REASONS = 5
 # Reports get passed around, and these settings name the user's folders and hosts.
 _PLACES = ("store", "dask", "credentials_block", "query")
+_TYPE_MEANINGS = (
+    "The row is further from its neighbors than they are from each other. Its values may be usual elsewhere.",
+    "Few rows are anything like it. Its neighbors are only the least distant ones.",
+)
 _ASSETS = Path(__file__).with_name("assets")
 
 
@@ -48,7 +52,13 @@ def render_page(findings: Findings, record: RunRecord, ranked: Ranked | None = N
         context=_context(findings, len(rows)),
         common_reasons=_common_reasons(findings),
         histogram=histogram(ranked or findings),
-        scatter=scatter(findings, MOST_ROWS),
+        # Each group has a scaling of its own, so their rows have no common map.
+        scatter=None if findings.table.groups else scatter(findings, MOST_ROWS),
+        types=[
+            (name, meaning)
+            for name, meaning in zip(ANOMALY_TYPES, _TYPE_MEANINGS, strict=True)
+            if any(row.is_anomaly and row.anomaly_type == name for row in rows)
+        ],
         curve=curve(ranked or findings),
         groups=sentences.group_table(record, _MOST_GROUPS),
         stages=sentences.stage_table(record),
@@ -78,11 +88,11 @@ def _source(content: str) -> str:
 
 
 def _common_reasons(findings: Findings) -> list[tuple[str, int]]:
-    """The columns that are most often an anomaly's first reason, and how often."""
+    """The columns that are most often an anomaly's first reason, and how often. Empty if none repeats."""
     features, first = findings.table.features, findings.reasons.columns[: findings.cut.flagged, 0]
-    if len(features) < 2 or len(first) < 2:
-        return []
     counts = np.bincount(first[first >= 0])
+    if len(features) < 2 or counts.max(initial=0) < 2:
+        return []
     commonest = np.argsort(-counts, kind="stable")[:_COMMON_REASONS]
     return [(features[column], int(counts[column])) for column in commonest if counts[column]]
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from qlof_core.analysis.findings import Findings
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.wording import counted, printable
+from qlof_core.metrics.embedded import Haversine
 from qlof_core.report.axes import fit_axis, tick_text
 from qlof_core.report.sentences import name_text
 
@@ -35,13 +36,13 @@ class Scatter:
 
 
 def scatter(findings: Findings, listed: int) -> Scatter:
-    """The `listed` worst flagged rows are always drawn."""
+    """The map of a scan without groups. The `listed` worst flagged rows are always drawn."""
     table, reference = findings.table, findings.reference_table
     order, count = findings.order, findings.cut.flagged
     most = min(_MOST_DOTS, _MOST_CELLS // findings.parts[0].own.points.values.shape[1] + 1)
     flagged = np.r_[order[: min(count, listed)], _sample(order[listed:count], most // 2)]
     ordinary = _sample(order[count:], most)
-    known = _sample(np.arange(0 if reference is table or table.groups else len(reference.kept)), most)
+    known = _sample(np.arange(0 if reference is table else len(reference.kept)), most)
     own = np.r_[flagged, ordinary]
     places, titles, caption = _places(findings, own, known)
     projected = titles[1] != "score" and not _is_plain(findings, 2)
@@ -51,12 +52,10 @@ def scatter(findings: Findings, listed: int) -> Scatter:
     percents = np.c_[across.percent(places[:, 0]), 100 - up.percent(places[:, 1])]
     dots = [(x, y) for x, y in percents.round(1).tolist()]
     if len(own) < len(order) or 0 < len(known) < len(reference.kept):
-        caption += f" A sample of {len(dots):,} rows is drawn."
+        caption += f" Only {len(dots):,} of the rows are drawn."
     if across.knee or up.knee:
         caption += " Far values are drawn closer than they are."
     x_ticks, y_ticks = ([] if projected else axis.ticks() for axis in (across, up))
-    if table.groups:
-        x_ticks = []
     return Scatter(
         baseline=list(dict.fromkeys(dots[len(own) :])),
         ordinary=list(dict.fromkeys(dots[len(flagged) : len(own)])),
@@ -78,12 +77,6 @@ def _is_plain(findings: Findings, count: int) -> bool:
 def _places(findings: Findings, own: Ints, known: Ints) -> tuple[Floats, list[str], str]:
     """Where some kept rows lie, and after them some rows of a baseline; the axes' titles; and a caption."""
     table, reference, part = findings.table, findings.reference_table, findings.parts[0]
-    if table.groups:
-        # Each group has a scaling of its own, so their rows have no common space.
-        shift = (own * 0.618 % 1 - 0.5) * 0.6
-        return _against_score(
-            table.groups.of_row[own] + shift, findings.score[own], "group", "Each group's scores."
-        )
     if not part.own.metric.has_columns or _is_plain(findings, 1):
         theirs = part.reference_rating.columns["score"][part.reference.place[known]]
         scores = np.r_[findings.score[own], theirs]
@@ -96,8 +89,10 @@ def _places(findings: Findings, own: Ints, known: Ints) -> tuple[Floats, list[st
             values, scores, name_text(table.features[0]), "Each row's value against its score."
         )
     if _is_plain(findings, 2):
-        places = _own_units(findings, own, known)
-        return places, [name_text(name) for name in table.features], "Both columns, in the file's own units."
+        # A map of places has the longitude across.
+        order = part.own.metric.order[::-1] if isinstance(part.own.metric, Haversine) else [0, 1]
+        titles = [name_text(table.features[column]) for column in order]
+        return _own_units(findings, own, known)[:, order], titles, "Both columns, in the file's own units."
     scaled = np.vstack(
         [rows.points.values[rows.place[some]] for rows, some in ((part.own, own), (part.reference, known))]
     )

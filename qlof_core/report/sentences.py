@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from qlof_core.analysis.record import Reason, RunRecord, StageFacts, WorstRow
+from qlof_core.analysis import blend
+from qlof_core.analysis.record import InputFacts, Reason, RunRecord, StageFacts, WorstRow
 from qlof_core.base.wording import (
     amount_text,
     counted,
@@ -41,9 +42,25 @@ def scanned(record: RunRecord) -> str:
     columns = counted(len(source.features), "column")
     if groups := [group for group in (record.result and record.result.groups) or () if not group.skipped]:
         against += f", in {counted(len(groups), 'group')}"
-    k = f"k={settings['k']}" + (f" to {settings['k_max']}" if settings.get("k_max") else "")
+    least_k = min((group.k for group in groups if group.k), default=settings["k"])
+    most_k = settings.get("k_max") or settings["k"]
+    k = f"k={least_k}" + (f" to {most_k}" if most_k > least_k else "")
     metric = "" if settings.get("metric", "euclidean") == "euclidean" else f", {settings['metric']} distance"
     return f"Scored {rows} on {columns}{against}, with {k}{metric} and {scale}."
+
+
+def known_rows(record: RunRecord) -> str | None:
+    """What the rows were compared with, unless it was each other."""
+    return "sample" if record.sample else "baseline" if record.baseline else None
+
+
+def row_counts(source: InputFacts, record: RunRecord) -> str:
+    rows = counted(source.rows, "row")
+    # Of a sampled baseline, the other counts are the sample's.
+    if record.sample and source is record.baseline:
+        return rows
+    distinct = "" if source.distinct_rows is None else f", {source.distinct_rows:,} distinct"
+    return f"{rows}, {source.scored_rows:,} scored{distinct}"
 
 
 def columns_used(record: RunRecord, most: int) -> str:
@@ -58,7 +75,7 @@ def columns_left_out(record: RunRecord, most: int) -> str:
 
 
 def named_stages(record: RunRecord) -> dict[str, StageFacts]:
-    known = "sample" if record.sample else "baseline"
+    known = known_rows(record)
     earlier = {f"{known} {name}": stage for name, stage in (record.baseline_stages or {}).items()}
     return earlier | record.stages
 
@@ -100,6 +117,8 @@ def cache_saving(record: RunRecord) -> str | None:
 def verdict(record: RunRecord) -> str:
     result, rows = record.found, counted(record.input.scored_rows, "row")
     flagged, cut = result.anomalies, result.cut
+    if cut.rule == "threshold" and not flagged:
+        return f"No anomalies in {rows}: none has a score of {cut.value:g} or more."
     if cut.rule == "threshold":
         why = f"with a score of {cut.value:g} or more"
     else:
@@ -108,6 +127,15 @@ def verdict(record: RunRecord) -> str:
             why += f", down to a score of {score_text(cut.score)}"
     found = "1 anomaly" if flagged == 1 else f"{flagged:,} anomalies" if flagged else "No anomalies"
     return f"{found} in {rows}, {why}."
+
+
+def score_meaning(record: RunRecord) -> str:
+    if is_blend(record):
+        return (
+            "The score blends LOF with how isolated a row is. A typical row scores 1, "
+            f"and hardly any row of clean data reaches {blend.THRESHOLD:g}."
+        )
+    return "A row that scores 1 is as crowded as its neighbors. One that scores 2 has about twice their room."
 
 
 def quality(record: RunRecord, with_label: bool = True) -> list[str]:
@@ -145,15 +173,16 @@ def is_blend(record: RunRecord) -> bool:
 def group_table(record: RunRecord, most: int) -> list[list[str]]:
     """A header and a line for each of the first groups, from the most anomalies to the skipped ones."""
     groups = sorted(record.found.groups or (), key=lambda g: (-(g.anomalies or 0), -(g.highest_score or -1)))
-    lines = [["group", "rows", "anomalies", "highest score"]]
+    has_notes = any(group.skipped for group in groups[:most])
+    lines = [["group", "rows", "anomalies", "highest score", "note"]]
     for group in groups[:most]:
         found = (
-            [f"{group.anomalies:,}", score_text(group.highest_score)]
-            if not group.skipped
-            else ["skipped", ""]
+            ["skipped", "", f"it {group.skipped}"]
+            if group.skipped
+            else [f"{group.anomalies:,}", score_text(group.highest_score), ""]
         )
         lines.append([name_text(group.name), f"{group.rows:,}", *found])
-    return lines
+    return lines if has_notes else [line[:-1] for line in lines]
 
 
 def reason_values(value: float | str, typical: float | str) -> list[str]:

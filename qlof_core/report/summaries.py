@@ -22,7 +22,9 @@ def worst_lines(record: RunRecord) -> Lines:
             "rank": row.rank,
             "row": row.row,
             "id": printable(row.id or "", 80),
+            **({"group": printable(row.group, 80)} if row.group else {}),
             "lof": json_number(row.lof),
+            **({"score": json_number(row.score), "type": row.anomaly_type} if row.anomaly_type else {}),
             "flagged": row.is_anomaly,
             "reasons": ", ".join(printable(reason.column, 80) for reason in row.reasons),
         }

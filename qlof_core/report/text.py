@@ -2,7 +2,7 @@
 
 import re
 
-from qlof_core.analysis.record import Reason, RunRecord
+from qlof_core.analysis.record import Reason, RunRecord, WorstRow
 from qlof_core.base.text_table import text_table
 from qlof_core.base.wording import printable
 from qlof_core.report import sentences
@@ -30,16 +30,15 @@ def markdown_text(text: object) -> str:
 
 
 def terminal_summary(record: RunRecord) -> str:
-    stages, worst = sentences.stage_table(record), _worst_table(record)
-    groups = sentences.group_table(record, _SHOWN_GROUPS)
+    stages, groups = sentences.stage_table(record), sentences.group_table(record, _SHOWN_GROUPS)
     blocks = [
         [f"{printable(record.input.name)}: {sentences.scanned(record)}", *_column_lines(record)],
         _choice_lines(record),
         _backend_lines(record),
         [*text_table(stages, set(stages[0][3:])), *filter(None, [sentences.cache_saving(record)])],
-        [sentences.verdict(record), *sentences.quality(record)],
+        [sentences.verdict(record), *_blend_lines(record), *sentences.quality(record)],
         [*text_table(groups, _GROUP_NUMBERS), *_more_groups(record)] if len(groups) > 1 else [],
-        [_worst_caption(record), *text_table(worst, _NUMBER_COLUMNS)],
+        [_worst_caption(record), *_worst_lines(record)],
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -47,11 +46,11 @@ def terminal_summary(record: RunRecord) -> str:
 def markdown_summary(record: RunRecord) -> str:
     stages = sentences.stage_table(record)
     groups = sentences.group_table(record, _SHOWN_GROUPS)
-    facts = [sentences.scanned(record), *_backend_lines(record), *sentences.quality(record)]
+    facts = [sentences.scanned(record), *_blend_lines(record), *_backend_lines(record)]
     blocks = [
         f"# qlof: {markdown_text(record.input.name)}",
         f"**{markdown_text(sentences.verdict(record))}**",
-        _bullets([*facts, *_column_lines(record)]),
+        _bullets([*facts, *sentences.quality(record), *_column_lines(record)]),
         *(["## Warnings", _bullets(record.warnings)] if record.warnings else []),
         *(
             ["## Chosen by qlof", _bullets([choice.reason for choice in record.choices])]
@@ -94,36 +93,73 @@ def _backend_lines(record: RunRecord) -> list[str]:
     return [f"Computed by {phrase}" for phrase in sentences.computed_by(record)]
 
 
+def _blend_lines(record: RunRecord) -> list[str]:
+    return [sentences.score_meaning(record)] if sentences.is_blend(record) else []
+
+
 def _worst_caption(record: RunRecord) -> str:
-    neighbors = "its neighbors" + (
-        " in the sample" if record.sample else " in the baseline" if record.baseline else ""
-    )
     shown, flagged = len(record.found.worst), record.found.anomalies
     rows = f"The {shown} worst of the {flagged:,}" if flagged > shown else "The worst rows"
-    return f"{rows}, numbered from 0, and the columns that set each apart from {neighbors}:"
+    what = "the columns that set each apart from " if any(row.reasons for row in record.found.worst) else ""
+    where = f" in the {known}" if (known := sentences.known_rows(record)) else ""
+    return f"{rows}, numbered from 0, and {what or 'for each '}its neighbors{where}:"
+
+
+def _worst_lines(record: RunRecord) -> list[str]:
+    """A table if it would hold only numbers. With words in it, it would be wider than a terminal."""
+    worst = record.found.worst
+    has_words = any(isinstance(reason.typical, str) for row in worst for reason in row.reasons)
+    if not has_words and not sentences.is_blend(record):
+        return text_table(_worst_table(record), _NUMBER_COLUMNS)
+    return [line for row in worst for line in _row_in_words(row, record)]
+
+
+def _row_in_words(row: WorstRow, record: RunRecord) -> list[str]:
+    cells = _row_cells(row, record)
+    names = ", ".join(filter(None, [cells["id"], cells["group"] and f"in {cells['group']}"]))
+    verdict = (cells["type"] or "flagged") if row.is_anomaly else "not flagged"
+    head = [
+        f"{row.rank:>2}. Row {row.row}",
+        names and f" ({names})",
+        f" scores {sentences.row_score(row, record)}",
+        cells["interval"] and f" ({cells['interval']})",
+        cells["k"] and f" at k={row.k}",
+        f": {verdict}{', undecided' if row.undecided else ''}",
+    ]
+    details = [f"{reason.share:>4.0%}  {sentences.reason_text(reason)}" for reason in _shown_reasons(row)]
+    notes = ("filled in", "nearest") if row.is_anomaly or not details else ("filled in",)
+    details += [f"      {name}: {cells[name]}" for name in notes if cells[name]]
+    return ["".join(head), *(f"    {line}" for line in details)]
 
 
 def _worst_table(record: RunRecord) -> list[list[str]]:
-    """A header and the worst rows. A flagged row has a line per reason; another only its first."""
+    """A header, and a line for each reason of the worst rows."""
     lines: list[dict[str, str]] = []
     for row in record.found.worst:
-        first = {
-            "rank": str(row.rank),
-            "row": str(row.row),
-            "id": printable(row.id or "", 40),
-            "group": printable(row.group or "", 30),
-            "score" if sentences.is_blend(record) else "lof": sentences.row_score(row, record),
-            "k": str(row.k or ""),
-            "type": (row.anomaly_type or "") * row.is_anomaly,
-            "filled in": printable(", ".join(row.filled_in), 40),
-            "interval": sentences.interval_text(row),
-            "flagged": ("yes" if row.is_anomaly else "no") + (", undecided" if row.undecided else ""),
-        }
-        nearest = ", ".join(printable(other.id or other.row, 20) for other in row.nearest)
-        reasons = [_reason_cells(reason) for reason in row.reasons[: None if row.is_anomaly else 1]]
-        lines += [first | (reasons[0] if reasons else {}) | {"nearest": nearest}, *reasons[1:]]
+        reasons = [_reason_cells(reason) for reason in _shown_reasons(row)]
+        lines += [_row_cells(row, record) | (reasons[0] if reasons else {}), *reasons[1:]]
     header = [name for name in _ROW_COLUMNS + _REASON_COLUMNS if any(line.get(name) for line in lines)]
     return [header, *([line.get(name, "") for name in header] for line in lines)]
+
+
+def _shown_reasons(row: WorstRow) -> list[Reason]:
+    return row.reasons if row.is_anomaly else row.reasons[:1]
+
+
+def _row_cells(row: WorstRow, record: RunRecord) -> dict[str, str]:
+    return {
+        "rank": str(row.rank),
+        "row": str(row.row),
+        "id": printable(row.id or "", 40),
+        "group": printable(row.group or "", 30),
+        "score" if sentences.is_blend(record) else "lof": sentences.row_score(row, record),
+        "k": str(row.k or ""),
+        "type": (row.anomaly_type or "") * row.is_anomaly,
+        "filled in": printable(", ".join(row.filled_in), 40),
+        "interval": sentences.interval_text(row),
+        "flagged": ("yes" if row.is_anomaly else "no") + (", undecided" if row.undecided else ""),
+        "nearest": ", ".join(printable(other.id or other.row, 20) for other in row.nearest),
+    }
 
 
 def _reason_cells(reason: Reason) -> dict[str, str]:

@@ -4,10 +4,12 @@ import os
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.report.scans import BASE, MARKUP, scan, with_scores, written
+import qlof_core
+from tests.report.scans import BASE, DATA, MARKUP, scan, with_scores, written
 
 QUIET = [
     "--disable-gpu",
@@ -37,8 +39,11 @@ def open_report(browser, tmp_path):
         page.on(event, lambda happened: events.append(happened))
     page.on("request", lambda request: events.append(request.url))
 
-    def opened(findings, **changes):
-        written(findings, tmp_path, **changes)
+    def opened(found, **changes):
+        if isinstance(found, qlof_core.ScanResult):
+            found.save(tmp_path)
+        else:
+            written(found, tmp_path, **changes)
         page.goto(address)
         return page
 
@@ -104,7 +109,51 @@ def test_the_page_has_its_parts_and_fits_wide_and_narrow_screens(open_report):
     assert page.locator("#map .anomaly").count() == 3
     page.locator("#map .anomaly").last.click()
     assert page.inner_text("tr:target .row").startswith("7\n")
+    assert_fits_every_screen(page)
+
+
+def test_the_blend_says_which_kind_each_anomaly_is_and_gives_reasons_in_words(open_report):
+    page = open_report(qlof_core.scan(DATA / "orders.csv", id="order_id", top=12))
+    assert "A typical row scores 1" in page.inner_text(".charts")
+    assert "Far from everything: Few rows" in page.inner_text("main")
+    assert page.inner_text("#rank-1 .type") == "Far from everything"
+    reasons = page.locator("#rows .reasons p").all_inner_texts()
+    assert "product is screws, where its neighbors are mostly paint" in reasons
+    assert any(
+        text.startswith("ordered_at is Sunday 01:19, where its neighbors are weekdays 08:")
+        for text in reasons
+    )
+    assert_fits_every_screen(page)
+
+
+@pytest.mark.filterwarnings("ignore:Skipped 1 group")
+def test_groups_take_the_place_of_the_map(open_report):
+    columns = {"site": ["a"] * 12 + ["b"] * 12 + ["c"], "x": [*range(11), 90, *range(12), 0]}
+    page = open_report(qlof_core.scan(pd.DataFrame(columns), False, group_by="site", k=3, backend="exact"))
+    lines = [line.split() for line in page.locator("#groups tbody tr").all_inner_texts()]
+    assert [line[:3] for line in lines[:2]] == [["a", "12", "1"], ["b", "12", "0"]]
+    assert " ".join(lines[2]) == "c it has too few rows 1 skipped"
+    assert page.inner_text("#rank-1 .row small") == "group: a"
+    assert page.locator("#map").count() == 0
+    assert_fits_every_screen(page)
+
+
+def test_a_sample_is_called_one_and_a_label_gives_a_curve(open_report):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=list("abc"))
+    table.loc[:2, "a"] = [50, -60, 70]
+    page = open_report(qlof_core.scan(table.assign(known=table.index < 4), label="known", sample=100, top=3))
+    text = page.inner_text("main")
+    assert "300 rows, 300 scored\n" in text
+    assert "100 rows, drawn at random from the 300 of the input" in text
+    assert "Nearest in the sample" in text
+    assert "baseline" not in text
+    cut = page.locator("#curve .anomaly")
+    assert (cut.get_attribute("cx"), cut.get_attribute("cy")) == ("75.0%", "0.0%")
+
+
+def assert_fits_every_screen(page):
     for width in (1280, 830, 320):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") == width
         assert page.locator("#rank-1 .reasons").bounding_box()["width"] > 200
+        assert all(reason.bounding_box()["width"] > 120 for reason in page.locator(".reasons p").all()[:12])

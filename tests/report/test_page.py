@@ -22,6 +22,7 @@ AWKWARD = {
     "tiny values": lambda: scan({name: np.array(BASE) * 1e-150 for name in "abc"}),
     "a large offset": lambda: scan({"a": np.array(BASE) + 1e15, "b": [1e15] * 5}),
     "a far outlier": lambda: scan({"a": [*range(99), 1e100], "b": [*range(99), -1e9]}),
+    "distances": lambda: scan({str(a): [abs(a - b) for b in BASE] for a in BASE}, metric="precomputed"),
     "new rows": lambda: scan({"a": [9], "b": [9], "c": [0]}, baseline=dict.fromkeys("abc", BASE)),
 }
 
@@ -53,6 +54,11 @@ def test_the_map_of_two_columns_is_those_columns():
     assert (96, "0") in chart.y_ticks
 
 
+def test_the_map_of_places_has_the_longitude_across():
+    chart = scatter(scan({"lat": BASE, "lon": BASE[::-1]}, metric="haversine"), MOST_ROWS)
+    assert (chart.x_title, chart.y_title) == ("lon", "lat")
+
+
 def test_the_map_of_many_columns_follows_the_widest_directions():
     values = np.random.default_rng(0).normal(size=(5, 300)) * [[1], [50], [1], [10], [1]]
     values[1, 0] = 400
@@ -76,7 +82,7 @@ def test_the_page_stays_small_when_every_list_is_full_and_every_text_is_huge(tmp
     page = (tmp_path / "report.html").read_bytes()
     assert len(page) < 4_000_000
     assert b"The 500 worst of 4,000 anomalies" in page
-    assert b"A sample of 5,000 rows" in page
+    assert b"Only 5,000 of the rows" in page
 
 
 def test_the_page_gives_the_settings_but_not_where_the_store_is(tmp_path):

@@ -7,6 +7,7 @@ from markdown_it import MarkdownIt
 
 from qlof_core.analysis.record import Cost
 from qlof_core.base.wording import printable, score_text, value_texts
+from qlof_core.report.summaries import worst_lines
 from qlof_core.report.text import markdown_summary, markdown_text, terminal_summary
 from tests.report.scans import BASE, MARKUP, SQUARE, record_of, scan, with_scores
 
@@ -33,6 +34,23 @@ def test_the_terminal_shows_what_ran_and_why_rows_are_flagged():
         "1 4 e 8.016 yes y 100% 9 1 b, d",
     ):
         assert line in lines
+
+
+def test_the_blend_is_explained_and_its_rows_are_told_in_words():
+    columns = {"x": [*range(29), 500], "id": [f"r{n}" for n in range(30)]}
+    record = record_of(scan(columns, id="id", score="blend", k=5))
+    text = terminal_summary(record)
+    assert "A typical row scores 1, and hardly any row of clean data reaches 5." in text
+    assert re.search(
+        r" 1\. Row 29 \(r29\) scores [\d.]+: (odd among its neighbors|far from everything)\n", text
+    )
+    assert "\n    100%  x is 500, where its neighbors are 26\n          nearest: r28, r27, r26\n 2. " in text
+    assert worst_lines(record)[0]["score"] == record.found.worst[0].score
+
+
+def test_a_table_without_anomalies_says_what_no_row_reached():
+    text = terminal_summary(record_of(scan(BASE, threshold=9)))
+    assert "No anomalies in 5 rows: none has a score of 9 or more." in text
 
 
 def test_the_terminal_says_when_it_shows_only_some_anomalies():

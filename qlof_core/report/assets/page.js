@@ -28,7 +28,7 @@ function sortBy(heading) {
 function keepMatches(text) {
   const wanted = text.trim().toLowerCase();
   const matches = (cell) => cell.textContent.toLowerCase().includes(wanted);
-  for (const row of worstFirst) row.hidden = ![...row.querySelectorAll(".row, .id, .reasons bdi")].some(matches);
+  for (const row of worstFirst) row.hidden = ![...row.querySelectorAll(".row, .id, .type, .reasons bdi")].some(matches);
   const shown = worstFirst.filter((row) => !row.hidden).length;
   document.getElementById("matches").textContent = wanted && `${shown} of the ${worstFirst.length} listed rows match.`;
 }
@@ -38,7 +38,7 @@ if (filter) {
   filter.hidden = false;
   filter.addEventListener("input", () => keepMatches(filter.value));
   // A dot on the map leads to its row, which the filter must not hide.
-  document.getElementById("map").addEventListener("click", () => keepMatches((filter.value = "")));
+  document.getElementById("map")?.addEventListener("click", () => keepMatches((filter.value = "")));
 }
 for (const heading of table.querySelectorAll("th[data-kind]")) {
   heading.addEventListener("click", () => sortBy(heading));
