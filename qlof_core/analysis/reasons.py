@@ -17,6 +17,7 @@ from qlof_core.analysis.rows import EncodedRows
 from qlof_core.base.arrays import Floats, Indices, Ints, Mask, offsets_of
 from qlof_core.base.machine import cores
 from qlof_core.features.describe import describe
+from qlof_core.metrics.embedded import Haversine
 from qlof_core.model.tables import TIE_TOLERANCE, Neighborhoods
 
 MOST_REASONS = 3
@@ -63,6 +64,7 @@ def explain(
     if not own.metric.has_columns:
         return
     width = min(view.k, _MOST_NEIGHBORS)
+    longitude = own.metric.order[1] if isinstance(own.metric, Haversine) else None
     step = max(1, _CELLS_PER_BLOCK // (width * own.points.values.shape[1]))
 
     def fill(start: int) -> None:
@@ -74,7 +76,7 @@ def explain(
         unused = shares < LEAST_SHARE
         unused[:, 0] = shares[:, 0] == 0
         into.columns[to] = columns = np.where(unused, -1, columns)
-        cells = describe(own.table, rows[block], columns, reference.table, first_rows[neighbors])
+        cells = describe(own.table, rows[block], columns, reference.table, first_rows[neighbors], longitude)
         for name in ("value", "typical", "value_text", "typical_text"):
             getattr(into, name)[to] = getattr(cells, name)
 

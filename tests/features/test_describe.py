@@ -44,6 +44,13 @@ def test_a_category(read, around, typical):
         (["12:00", "23:15", "01:30", None, "00:10"], ("12:00", "23:15 to 01:30")),
         (["2024-03-05", "2024-03-02", "2024-03-10"], ("Tuesday", "weekends")),
         (["2024-03-05 08:00", "2024-03-04 09:00", "2024-03-11 09:00"], ("Tuesday 08:00", "Monday 09:00")),
+        (["2024-03-08", "2024-03-04", "2024-03-05", "2024-03-06"], ("Friday", "Monday to Wednesday")),
+        (["2024-03-08", "2024-03-04", "2024-03-11", "2024-03-18", "2024-03-15"], ("Friday", "mostly Monday")),
+        (["16:00", "09:00", "09:30", "09:40", "10:00", "17:00"], ("16:00", "mostly 09:30 to 10:00")),
+        (
+            ["2024-03-08 15:00", "2024-03-05 09:00", "2024-03-12 10:00", "2024-03-15 16:00", None],
+            ("Friday 15:00", "mostly Tuesday 09:00 to 10:00"),
+        ),
         (["2024-03-05", None], ("Tuesday", "empty")),
     ],
 )
@@ -59,6 +66,15 @@ def test_numbers_and_lists_ignore_the_neighbors_gaps(read):
         (7, "empty"),
         ("5 from the neighbors' center", "1 from it"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("around", "typical"), [([179, -177], -179), ([177, -179], 179), ([359, 5], 2), ([200, 210], 205)]
+)
+def test_a_typical_longitude_lies_between_the_neighbors_on_the_globe(read, around, typical):
+    table = read({"lon": [90, *around]})
+    found = describe(table, np.array([0]), np.array([[0]]), table, np.array([[1, 2]]), longitude=0)
+    assert found.typical[0, 0] == typical
 
 
 def test_a_new_rows_category_is_named_beside_the_baselines(read):
