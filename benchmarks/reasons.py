@@ -3,39 +3,50 @@
     python benchmarks/reasons.py data/wine.csv data/breast_cancer.csv --label malignant
 
 Each trial takes a random row and column, moves that cell to 10 standard deviations beyond the column's
-largest or smallest value, and scans the table again with the exact backend and k=20. Without scaling, that is
-hardly a step for a narrow column, so the last case pushes by the widest column's standard deviation.
+largest or smallest value, and scans the table again with the exact backend: by LOF with k=20 under each
+scaling, and with `auto`. Without scaling, that is hardly a step for a narrow column, so one case pushes by
+the widest column's standard deviation.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv, parquet
 
-from qlof_core.analysis.reasons import explain
+import qlof_core
+from qlof_core.analysis.blend import THRESHOLD
 from qlof_core.base.arrays import Floats
-from qlof_core.features.load import load_table
-from qlof_core.features.scaling import fit_scaling
-from qlof_core.pipeline.in_memory import score_values
-from qlof_core.settings import Settings
-from qlof_core.settings.reading import TableOptions
 from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
-FAR = "none, far"
-CASES = ("minmax", "standard", "robust", "none", FAR)
-SETTINGS = Settings(backend="exact")
+FAR, AUTO = "none, far", "auto"
+CASES = ("minmax", "standard", "robust", "none", FAR, AUTO)
+
+
+def numbers_of(path: Path, label: str | None) -> Floats:
+    table = (parquet.read_table if path.suffix == ".parquet" else csv.read_csv)(path)
+    kinds = (pa.types.is_integer, pa.types.is_floating)
+    names = [each.name for each in table.schema if any(is_kind(each.type) for is_kind in kinds)]
+    values = np.column_stack([table[name].to_numpy() for name in names if name != label]).astype(float)
+    return values[:, np.ptp(values, axis=0) > 0]
 
 
 def trial(table: Floats, case: str, push: float, rows: int, rng: np.random.Generator) -> tuple[bool, bool]:
-    """Whether the pushed column is the row's first reason, and whether the row is flagged."""
+    """Whether the pushed column is the row's first reason, and whether the default cut flags the row."""
     values = table[rng.permutation(len(table))[:rows]]
     column = rng.choice(np.flatnonzero(np.ptp(values, axis=0)))
-    cells, scale = values[:, column], "none" if case == FAR else case
+    cells = values[:, column]
     step = push * (values.std(axis=0).max() if case == FAR else cells.std())
     values[0, column] = rng.choice([cells.max() + step, cells.min() - step])
-    scores, _ = score_values(fit_scaling(values, scale).apply(values), SETTINGS)
-    first = explain(scores, np.array([0]), scores, values, SETTINGS.k).columns[0, 0]
-    return first == column, scores.factors.lof[scores.place[0]] >= DEFAULT_THRESHOLD
+    named = pa.table({f"x{place}": each for place, each in enumerate(values.T)})
+    scale = {} if case == AUTO else {"scale": "none" if case == FAR else case}
+    # Only flagged rows have reasons, so all are flagged.
+    found = qlof_core.scan(named, case == AUTO, backend="exact", top=len(values), **scale)
+    first = found.anomalies["reason_1"][found.anomalies["row"].to_pylist().index(0)].as_py()
+    threshold = THRESHOLD if case == AUTO else DEFAULT_THRESHOLD
+    return first == f"x{column}", found.scores["score"][0].as_py() >= threshold
 
 
 def cell(outcomes: np.ndarray) -> str:
@@ -45,19 +56,19 @@ def cell(outcomes: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="+", type=Path)
+    parser.add_argument("tables", nargs="+", type=Path, help="CSV or Parquet files without gaps")
     parser.add_argument("--label", help="a column to leave out, in the tables that have it")
     parser.add_argument("--trials", type=int, default=100, help="per table and case")
     parser.add_argument("--push", type=float, default=10, help="standard deviations")
     parser.add_argument("--rows", type=int, default=1000, help="a larger table is sampled for each trial")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
 
     print("First reason right, among flagged rows (and among all rows)\n")
     print(f"| table | {' | '.join(CASES)} |\n|{'---|' * (1 + len(CASES))}")
     totals = []
     for path in arguments.tables:
-        table = load_table(path, TableOptions(), name=path.name)
-        values = table.values[:, [name != arguments.label for name in table.features]]
+        values = numbers_of(path, arguments.label)
         rng = np.random.default_rng(0)
         outcomes = [
             [trial(values, case, arguments.push, arguments.rows, rng) for _ in range(arguments.trials)]

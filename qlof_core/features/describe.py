@@ -127,7 +127,7 @@ def _times(own: Floats, around: Floats, kind: Kind) -> tuple[list[str], list[str
         return days if kind == "date" else hours if kind == "time" else f"{days} {hours}"
 
     values, typical = [], []
-    lines = zip(_whole(day), _whole(minute), day_bits.tolist(), _whole(first), _whole(last), strict=True)
+    lines = zip(day.tolist(), _whole(minute), day_bits.tolist(), _whole(first), _whole(last), strict=True)
     for (own_day, own_minute, bits, start, end), is_narrowed in zip(lines, is_within.tolist(), strict=True):
         values.append(said(_DAYS[own_day], _clock(own_minute)) if own_minute >= 0 else _NO_VALUE)
         hours = _clock(start) + (f" to {_clock(end)}" if end != start else "")
