@@ -3,7 +3,7 @@ FROM python:3.11-slim
 
 WORKDIR /opt/qlof
 COPY . .
-RUN UV_NO_CACHE=1 python run.py --extra s3 --extra dask --extra ibm --extra braket install
+RUN UV_NO_CACHE=1 python run.py --extra s3 --extra dask --extra ibm --extra braket --extra duckdb --extra postgres install
 
 RUN useradd --create-home qlof
 USER qlof

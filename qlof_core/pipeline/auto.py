@@ -41,10 +41,11 @@ class Chooser:
             )
             self.choose("scale", "span", why)
 
-    def is_enough(self, rows: int) -> bool:
-        """Whether a group can be scored. Among a handful of rows, none stands out whatever k is."""
+    @property
+    def fewest_in_group(self) -> int:
+        """The rows that a group needs. Among a handful of rows, none stands out whatever k is."""
         fewest = _FEWEST_IN_GROUP if self.is_open("k") else self.settings.k + 1
-        return rows >= max(fewest, (self.settings.k_max or 0) + 1)
+        return max(fewest, (self.settings.k_max or 0) + 1)
 
     def is_open(self, setting: str) -> bool:
         return self.settings.auto and setting not in self._given

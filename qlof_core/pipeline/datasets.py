@@ -29,6 +29,7 @@ from qlof_core.sources.reading import locations_of, read_input
 # Under these metrics a constant column still changes the distances, or stands for a row.
 _EVERY_COLUMN_COUNTS = ("cosine", "haversine", "precomputed")
 _SUMS_OF_DIFFERENCES = ("euclidean", "manhattan", "chebyshev")
+_NOT_IN_BASELINE = "is not in the baseline"
 
 
 @dataclass(frozen=True)
@@ -147,9 +148,9 @@ def encode_reference(
     parts, sizes, skipped = [], [], []
     for group in range(len(groups)) if wanted is None else np.flatnonzero(wanted).tolist():
         rows = len(groups.rows(group))
-        part = encode(table, group, settings, None, numbers) if chooser.is_enough(rows) else None
+        part = encode(table, group, settings, None, numbers) if rows >= chooser.fewest_in_group else None
         # Counted by distinct rows, the group may be smaller still.
-        if part and chooser.is_enough(size := int(part.points.weights.sum())):
+        if part and (size := int(part.points.weights.sum())) >= chooser.fewest_in_group:
             parts.append(part)
             sizes.append(size)
         else:
@@ -172,7 +173,7 @@ def encode_new_rows(
         if (rows := len(groups.rows(group))) and label in by_label:
             parts.append(encode(table, group, settings, by_label[label], numbers))
         elif rows:
-            why = "has too few rows in the baseline" if label in in_baseline else "is not in the baseline"
+            why = "has too few rows in the baseline" if label in in_baseline else _NOT_IN_BASELINE
             skipped.append(GroupFacts(name=groups.name(group), rows=rows, skipped=why))
     return _of_parts(source, table, parts, skipped)
 
@@ -205,7 +206,7 @@ def encode(
     return EncodedRows(table, group, rows, place, points, encoder, metric)
 
 
-def skipped_groups_warning(skipped: Sequence[GroupFacts], settings: Settings) -> str | None:
+def skipped_groups_warning(skipped: Sequence[GroupFacts], chooser: Chooser) -> str | None:
     if not skipped:
         return None
     causes: dict[str | None, list[str]] = {}
@@ -215,9 +216,18 @@ def skipped_groups_warning(skipped: Sequence[GroupFacts], settings: Settings) ->
         f"{all_quoted(names, 10)} ({'each ' * (len(names) > 1)}{why})" for why, names in causes.items()
     )
     rows = counted(sum(group.rows for group in skipped), "row")
-    k = settings.k_max or settings.k
-    return f"Skipped {counted(len(skipped), 'group')} with {rows}: {named}. " + advice(
-        f"A group needs more rows than k, which is {k}. Give a smaller {{k}}, or a coarser {{group_by}}."
+    warning = f"Skipped {counted(len(skipped), 'group')} with {rows}: {named}."
+    if set(causes) == {_NOT_IN_BASELINE}:
+        return warning
+    smaller = (
+        "a smaller {k_max}, or "
+        if chooser.settings.k_max
+        else ""
+        if chooser.is_open("k")
+        else "a smaller {k}, or "
+    )
+    return warning + advice(
+        f" A group needs at least {chooser.fewest_in_group} rows. Give {smaller}a coarser {{group_by}}."
     )
 
 

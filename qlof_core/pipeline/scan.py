@@ -218,8 +218,8 @@ def read_whole(request: ScanRequest, chooser: Chooser, runner: StageRunner, refe
         dataset, baseline = encode_new_rows(source, table, dataset, chooser.settings), dataset
         for message in table.warnings:
             warn(message)
-    refuse_without_groups(dataset, chooser.settings)
-    if skipped := skipped_groups_warning(dataset.skipped_groups, chooser.settings):
+    refuse_without_groups(dataset, chooser)
+    if skipped := skipped_groups_warning(dataset.skipped_groups, chooser):
         warn(skipped)
     if baseline and _same_rows(dataset, baseline):
         warn(
@@ -231,10 +231,10 @@ def read_whole(request: ScanRequest, chooser: Chooser, runner: StageRunner, refe
     return Scan(request, runner, chooser, dataset, baseline)
 
 
-def refuse_without_groups(dataset: Dataset, settings: Settings) -> None:
+def refuse_without_groups(dataset: Dataset, chooser: Chooser) -> None:
     if not dataset.parts:
         raise NoGroupError(
-            "No group can be scored. " + (skipped_groups_warning(dataset.skipped_groups, settings) or "")
+            "No group can be scored. " + (skipped_groups_warning(dataset.skipped_groups, chooser) or "")
         )
 
 

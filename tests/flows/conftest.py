@@ -1,3 +1,5 @@
+import time
+
 import httpx
 import pytest
 
@@ -8,8 +10,13 @@ class Server:
     def __init__(self, url):
         self.url = url
 
-    def post(self, path, **body):
-        response = httpx.post(f"{self.url}/{path}", json=body, timeout=60)
+    def post(self, path, /, **body):
+        # 503 means that the server's database is busy. Prefect's own client asks again too.
+        for _ in range(10):
+            response = httpx.post(f"{self.url}/{path}", json=body, timeout=60)
+            if response.status_code != 503:
+                break
+            time.sleep(0.5)
         response.raise_for_status()
         return response.json()
 

@@ -1,8 +1,11 @@
-"""Shards on Dask worker processes that share nothing with the scan but an S3 store."""
+"""Shards and chunks on Dask worker processes, which share nothing with the scan but its store."""
 
 import os
+from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.commands import cloud
@@ -39,3 +42,40 @@ def cluster_for(server, bucket):
     yield address
     for cluster in clusters:
         cluster.close()
+
+
+def test_workers_stream_a_table_and_a_lost_one_costs_only_its_chunk(workdir, server, monkeypatch):
+    from distributed import Client, LocalCluster, WorkerPlugin
+
+    class DieOnce(WorkerPlugin):
+        def transition(self, key, start, finish, **details):
+            if finish == "executing" and key.startswith("score_part"):
+                with suppress(FileExistsError):
+                    os.close(os.open(marker, os.O_CREAT | os.O_EXCL))
+                    os._exit(1)
+
+    marker, rows = str(workdir.folder / "died"), cloud(1200)
+    pq.write_table(pa.table(list(rows.T), list("xyz")), "table.parquet", row_group_size=300)
+    workdir.scan("table.parquet", "--sample", 150, "--store", "other")
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, env=dict(os.environ), **options) as cluster, Client(cluster) as client:
+        client.register_plugin(DieOnce())
+        # The workers are other processes, so this stops only the driver from reading or scoring.
+        monkeypatch.setattr("qlof_core.pipeline.streaming.long_table.PlacedPart.pieces", None)
+        flags = ("--sample", 150, "--backend", "exact", "--out", "spread")
+        workdir.qlof("scan", "table.parquet", *flags, "--dask", cluster.scheduler_address)
+    assert (workdir.folder / "died").exists()
+    assert workdir.column(out="spread") == workdir.column()
+    assert "stream" in {run["name"] for run in server.of_run("task_runs", server.last_run())}
+
+
+@pytest.mark.parametrize("flags", [("--sample", 30), ("--shards", 2)])
+def test_a_cluster_without_workers_is_waited_for_and_then_fails(workdir, server, monkeypatch, flags):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("qlof_core.pipeline.cluster.WORKER_WAIT_SECONDS", 0.3)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        flags = (*flags, "--backend", "exact", "--dask", cluster.scheduler_address)
+        outcome = workdir.qlof("scan", workdir.table(cloud()), *flags, status=1)
+    assert "Waiting for one" in outcome.stderr
+    assert "has had no worker" in outcome.stderr

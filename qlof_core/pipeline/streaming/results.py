@@ -265,7 +265,7 @@ class StreamedResults(Results):
             )
 
     def _warn_of_chunks(self) -> None:
-        warn, settings = self._scan.runner.warn, self._scan.settings
+        warn = self._scan.runner.warn
         messages = list(dict.fromkeys(text for chunk in self._chunks for text in chunk.record.usage.warnings))
         for message in messages[:_SHOWN_WARNINGS]:
             warn(message)
@@ -275,7 +275,7 @@ class StreamedResults(Results):
             for usage in chunk.record.usage.details["stages"].values():
                 for message in usage["warnings"]:
                     warn(message)
-        if skipped := skipped_groups_warning(skipped_groups(self._chunks), settings):
+        if skipped := skipped_groups_warning(skipped_groups(self._chunks), self._scan.chooser):
             warn(skipped)
 
 

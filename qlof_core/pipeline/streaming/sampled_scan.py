@@ -158,7 +158,7 @@ def read_sampled(request: ScanRequest, chooser: Chooser, runner: StageRunner) ->
         for message in table_warnings(table, chooser.settings):
             runner.warn(message)
         sample = encode_reference(known.source, table, chooser, numbers=numbers)
-        refuse_without_groups(sample, chooser.settings)
+        refuse_without_groups(sample, chooser)
         return SampledScan(request, runner, chooser, sample, numbers, known, long, resources.pop_all())
 
 
