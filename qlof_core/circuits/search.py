@@ -21,10 +21,11 @@ class Pairs(Composite):
     """The superposition of all (row, estimate) pairs, each estimate being the median of `repeats`.
 
     It is a preparation with an empty index. With `row` given, it prepares that row's pairs alone.
+    With a `stride`, a power of two, it spans the rows whose number is a multiple of that.
     """
 
-    def __init__(self, estimate: Estimation, repeats: int, row: int | None = None) -> None:
-        self.estimate, self.repeats, self.only = estimate, repeats, row
+    def __init__(self, estimate: Estimation, repeats: int, row: int | None = None, stride: int = 1) -> None:
+        self.estimate, self.repeats, self.only, self.stride = estimate, repeats, row, stride
         self.bits = estimate.registers["phase"]
         self.median = Median(self.bits, repeats)
         parts = {"row": estimate.registers["index"], "inner": estimate.registers["state"] * repeats}
@@ -37,8 +38,11 @@ class Pairs(Composite):
 
     def plan(self, wires: Wires) -> Iterable[Step]:
         parts, inner = self._parts, self.estimate.registers["state"]
-        choose = Hadamards(len(self.row)) if self.only is None else Complement(len(self.row), self.only)
-        yield choose.on(self.row)
+        if self.only is None:
+            spanned = self.row[self.stride.bit_length() - 1 :]
+            yield Hadamards(len(spanned)).on(spanned)
+        else:
+            yield Complement(len(self.row), self.only).on(self.row)
         for repeat in range(self.repeats):
             state = parts.inner[repeat * inner : (repeat + 1) * inner]
             yield self.estimate.on(self.row, state, self.median.word(parts.words, repeat))

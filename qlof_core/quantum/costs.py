@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from qlof_core.quantum.codes import RESOLVED_CODE
-from qlof_core.quantum.protocol import Plan
+from qlof_core.quantum.protocol import Narrowing, Plan
 
 # Queries to O_X in one pass of steps 1.1 to 1.4: two cells are loaded, and unloaded again.
 DATA_QUERIES = 4
@@ -21,6 +21,8 @@ MISS_CHANCE = 2 / 3
 # The greatest chance that one estimate is more than a step too high, or more than a step too low.
 STRAY_CHANCE = 0.097
 
+# A step of the default search is under 4% of its threshold. A longer one would mark many rows too many.
+SEARCH_CODE = 26
 _FIRST_BITS = 16
 # With more, the square of a resolved amplitude would leave the range of a float.
 _MOST_BITS = 480
@@ -92,7 +94,16 @@ def default_plan(rows: int, precision: int | None = None, repeats: int | None = 
         readings=max(repeats or usual, usual),
         failure=_FAILURE,
         counting_bits=math.ceil(math.log2(8 * math.sqrt(rows))),
+        narrowing=None if precision else _narrowing(rows, repeats or usual),
     )
+
+
+def _narrowing(rows: int, repeats: int) -> Narrowing:
+    """Clipped rows lie a quarter of the threshold beyond it. A smaller median needs more steps between."""
+    code = SEARCH_CODE
+    while 2 * code < RESOLVED_CODE and rows * majority_chance(0.5 / code, repeats) > _FAILURE:
+        code *= 2
+    return Narrowing(code, _MOST_BITS, _MOST_BITS, clips=2 * code < RESOLVED_CODE)
 
 
 def typical_bits(rows: int, columns: int, k: int) -> int:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from qlof_core.base.arrays import Floats, Ints, Keys, Mask
+from qlof_core.base.compiling import kernel
 from qlof_core.quantum.costs import GROWTH, SHRINK, full_range
-from qlof_core.quantum.kernels import kernel
 from qlof_core.quantum.protocol import NOTHING, Searchable
 from qlof_core.quantum.streams import uniform
 
@@ -26,18 +26,20 @@ class GroverSearch:
         # Uses of the state preparation or its inverse, by search.
         self.preparations = np.zeros(len(streams), dtype=np.int64)
 
-    def run(
-        self, searches: Ints, take: Callable[[Ints, Ints], Mask], patience: int, steps: float = math.inf
-    ) -> Ints:
+    def expect_several(self, searches: Ints) -> None:
+        """Shorten the ranges of searches that have just marked some tens of rows."""
+        self._limits[searches] = np.minimum(
+            self._limits[searches], max(full_range(self._machine.size) / 6, 1)
+        )
+
+    def run(self, searches: Ints, take: Callable[[Ints, Ints], Mask], patience: int) -> None:
         """Find marked rows until none is left. Each step is one trial for every open search.
 
         `take(searches, rows)` must leave the rows out. It may mark anew, and says which searches go on.
         A search ends after `patience` misses in a row at full range.
-        Returns the searches that are still open after the given number of steps.
         """
         full = full_range(self._machine.size)
-        while len(searches) and steps > 0:
-            steps -= 1
+        while len(searches):
             rounds = np.empty_like(searches)
             _draw_rounds(searches, self._limits, self._streams, self.preparations, rounds)
             rows = np.ascontiguousarray(self._machine.trial(searches, rounds), np.int64)
@@ -48,7 +50,6 @@ class GroverSearch:
             if len(hits := (rows != NOTHING).nonzero()[0]):
                 still_open[hits] = take(searches[hits], rows[hits])
             searches = searches[still_open]
-        return searches
 
 
 @kernel

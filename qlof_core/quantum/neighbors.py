@@ -1,6 +1,7 @@
 """Step 1 on any machine: from a search problem to neighbor lists with bounds, and what they cost."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,18 @@ from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, offsets_of
 from qlof_core.base.errors import InputError
 from qlof_core.model.backend import NeighborLists, SearchProblem
-from qlof_core.model.tables import TIE_TOLERANCE, UNLISTED, Candidates
+from qlof_core.model.tables import UNLISTED, Candidates
 from qlof_core.model.usage import Usage
-from qlof_core.quantum.codes import COARSE_CODE, amplitude, code_below, positive_amplitude
+from qlof_core.quantum.codes import COARSE_CODE
 from qlof_core.quantum.costs import DATA_QUERIES, preparations_per_estimation
-from qlof_core.quantum.minima import NeighborSearch
+from qlof_core.quantum.grid import Grid
+from qlof_core.quantum.minima import FixedSearch, Found, NeighborSearch
+from qlof_core.quantum.narrowing import NarrowedSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
 from qlof_core.quantum.streams import Purpose, open_streams
 
-# From this radius on, a row one step beyond it is taken as tied: equal distances get neighboring codes.
-_TIE_CODE = 16
-_FLOAT_ERROR = 1e-12
-_BITS_TALLY = "rows_at_precision_"
+# Counts by phase bits. Shards add them up under these prefixes, and `review` moves them to the details.
+_TALLIES = ("rows_by_precision", "rows_by_search_precision", "searched_by_precision", "read_by_precision")
 
 
 def root_of_padded(columns: int) -> float:
@@ -28,12 +29,14 @@ def root_of_padded(columns: int) -> float:
     return math.sqrt(1 << (columns - 1).bit_length())
 
 
-def distance_scales(problem: SearchProblem, rows: range) -> Floats:
-    """sqrt(padded columns) * C for each query. C is the widest column range, with that one query included."""
-    reference, queries = problem.reference.values, problem.queries.values[rows.start : rows.stop]
+def distance_scales(extremes: Floats, queries: Floats) -> Floats:
+    """sqrt(padded columns) * C for each query. C is the widest column range, with that one query included.
+
+    `extremes` holds the reference rows, or only each column's least and greatest value.
+    """
     with np.errstate(over="ignore"):
-        ranges = np.maximum(queries, reference.max(axis=0)) - np.minimum(queries, reference.min(axis=0))
-        scales = root_of_padded(reference.shape[1]) * ranges.max(axis=1)
+        ranges = np.maximum(queries, extremes.max(axis=0)) - np.minimum(queries, extremes.min(axis=0))
+        scales = root_of_padded(queries.shape[1]) * ranges.max(axis=1)
     # Only a query equal to the one reference row has no range, and it searches nothing.
     scales[scales == 0] = 1
     if not ((scales > 1e-300) & (scales < np.inf)).all():
@@ -45,19 +48,36 @@ def distance_scales(problem: SearchProblem, rows: range) -> Floats:
 
 
 def find_neighbors(
-    problem: SearchProblem, rows: range, machine: DistanceMachine, plan: Plan, seed: int, usage: Usage
+    problem: SearchProblem,
+    rows: range,
+    machine: DistanceMachine,
+    grid: Grid,
+    plan: Plan,
+    seed: int,
+    usage: Usage,
 ) -> NeighborLists:
     """Steps 1.1 to 1.8 for the queries in `rows`, which are the machine's searches in the same order."""
     part = slice(rows.start, rows.stop)
-    need = problem.need[part]
     streams = open_streams(problem.queries.keys[part], seed, Purpose.NEIGHBOR_ROUNDS)
-    search = NeighborSearch(
-        machine, plan, problem.reference.weights, problem.twin[part], need, problem.k, streams
-    )
-    searches = np.flatnonzero(need > 0)
-    search.run(searches)
-    _record(search, searches, plan, usage)
-    return _lists(search, searches, machine)
+    usage.classical("C, the widest column range, is read from the data")
+    usage.classical("a classical controller keeps each row's measured hits and sets the next threshold")
+    search: NeighborSearch
+    if plan.narrowing is None:
+        search = FixedSearch(problem, rows, machine, plan, streams)
+    else:
+        search = NarrowedSearch(problem, rows, machine, plan, streams, grid)
+        usage.classical("each row's C and phase bits follow from its measured threshold")
+        usage.classical(
+            "if the columns' values are evenly spaced, readings stop at the one distance that fits"
+        )
+        usage.count("rows_on_a_grid", int(search.on_grid.sum()))
+    searches = np.flatnonzero(problem.need[part] > 0)
+    if len(searches) == 0:
+        nothing = np.zeros(len(rows) + 1, np.int64), np.empty(0, np.int32), np.empty(0)
+        return NeighborLists(*nothing, np.zeros(len(rows)), Candidates(*nothing, np.empty(0)))
+    found = search.run(searches)
+    _record(search, found, searches, plan, usage)
+    return _lists(found, np.flatnonzero(search.overflowed))
 
 
 def join_lists(parts: list[NeighborLists]) -> NeighborLists:
@@ -74,18 +94,20 @@ def join_lists(parts: list[NeighborLists]) -> NeighborLists:
 
 def review(usage: Usage) -> None:
     """Sum up the tallies of all shards: the median precision, and a warning if it was too coarse."""
-    tallies = [name for name in usage.counts if name.startswith(_BITS_TALLY)]
-    if not tallies:
-        return
-    rows_by_bits = {int(name.removeprefix(_BITS_TALLY)): usage.counts.pop(name) for name in tallies}
-    rows, bits = sum(rows_by_bits.values()), max(rows_by_bits)
-    used = sorted(rows_by_bits)
-    usage.details["precision"] = used[np.cumsum([rows_by_bits[key] for key in used]).searchsorted(rows / 2)]
-    usage.details["rows_by_precision"] = {str(key): rows_by_bits[key] for key in used}
+    for tally in _TALLIES:
+        names = [name for name in usage.counts if name.startswith(f"{tally}_")]
+        if not names:
+            return
+        by_bits = {name.removeprefix(f"{tally}_"): usage.counts.pop(name) for name in names}
+        usage.details[tally] = {bits: by_bits[bits] for bits in sorted(by_bits, key=int)}
+    for name in ("precision", "search_precision"):
+        used, counts = zip(*usage.details[f"rows_by_{name}"].items(), strict=True)
+        usage.details[name] = int(used[np.cumsum(counts).searchsorted(sum(counts) / 2)])
+    rows, bits = sum(counts), max(map(int, usage.details["rows_by_precision"]))
     if coarse := usage.counts.get("coarse_rows"):
         fix = (
             advice("Give a larger {precision}; without it, one is chosen from the data.")
-            if bits < 48
+            if bits < (16 if "rows_on_a_grid" in usage.counts else 48)
             else "Look for extreme values, such as a stand-in for missing cells."
         )
         usage.warn(
@@ -99,46 +121,31 @@ def review(usage: Usage) -> None:
         )
 
 
-def _record(search: NeighborSearch, searches: Ints, plan: Plan, usage: Usage) -> None:
-    usage.classical("C, the widest column range, is read from the data")
-    usage.classical("a classical controller keeps each row's measured hits and sets the next threshold")
+def _record(search: NeighborSearch, found: Found, searches: Ints, plan: Plan, usage: Usage) -> None:
     usage.details.update(repeats=plan.repeats, readings=plan.readings, search_failure=plan.failure)
-    for bits, estimations in search.estimations.items():
+    for bits, estimations in (search.searched + search.read).items():
         usage.distance_estimations += estimations
         usage.query("O_X", estimations * preparations_per_estimation(bits) * DATA_QUERIES)
     usage.count("grover_trials", search.grover.trials)
     usage.count("recollected_after_counting", search.recollected)
-    usage.count("coarse_rows", int(np.sum(search.shortlist.radius[searches] < COARSE_CODE)))
+    usage.count("coarse_rows", found.coarse[searches].sum())
     usage.count("rows_with_uncollected_ties", search.overflowed.sum())
-    for bits, rows in zip(*np.unique(search.bits[searches], return_counts=True), strict=True):
-        usage.count(f"{_BITS_TALLY}{bits}", rows)
+    rows_by_bits = (Counter(bits[searches].tolist()) for bits in (found.bits, search.search_bits))
+    for tally, by_bits in zip(_TALLIES, (*rows_by_bits, search.searched, search.read), strict=True):
+        for bits, count in by_bits.items():
+            usage.count(f"{tally}_{bits}", count)
 
 
-def _lists(search: NeighborSearch, searches: Ints, machine: DistanceMachine) -> NeighborLists:
-    bits, scales, queries = search.bits, machine.scales, len(search.bits)
-    radius_codes = search.shortlist.radius
-    radius = np.zeros(queries)
-    radius[searches] = (scales * positive_amplitude(radius_codes, bits))[searches]
-    tied = np.maximum(code_below(radius / scales * (1 + TIE_TOLERANCE), bits), radius_codes)
-    tied += radius_codes >= _TIE_CODE
-
-    owners, rows, codes = search.shortlist.entries(searches, search.fringe(searches))
-    inside = codes <= tied[owners]
-    distances = np.minimum(scales[owners] * positive_amplitude(codes, bits[owners]), radius[owners])
-    offsets = offsets_of(np.bincount(owners[inside], minlength=queries))
-    neighbors = rows[inside].astype(np.int32)
-
-    # The rows left uncollected were not below the radius, and are otherwise unknown.
-    overflowed = np.flatnonzero(search.overflowed)
+def _lists(found: Found, overflowed: Ints) -> NeighborLists:
+    (owners, rows, low, high), inside, queries = found.candidates, found.inside, len(found.radius)
     ends = np.searchsorted(owners, overflowed, side="right")
-    owners, rows = np.insert(owners, ends, overflowed), np.insert(rows, ends, UNLISTED)
-    codes = np.insert(codes, ends, radius_codes[overflowed])
-    low = scales[owners] * amplitude(codes - 1, bits[owners]) * (1 - _FLOAT_ERROR) - machine.rounding
-    high = scales[owners] * amplitude(codes + 1, bits[owners]) * (1 + _FLOAT_ERROR) + machine.rounding
     candidates = Candidates(
-        offsets_of(np.bincount(owners, minlength=queries)),
-        rows.astype(np.int32),
-        np.maximum(low, 0),
-        np.where(rows == UNLISTED, np.inf, high),
+        offsets_of(np.bincount(np.append(owners, overflowed), minlength=queries)),
+        np.insert(rows, ends, UNLISTED).astype(np.int32),
+        np.insert(low, ends, found.uncollected_low[overflowed]),
+        np.insert(high, ends, np.inf),
     )
-    return NeighborLists(offsets, neighbors, distances[inside], radius, candidates)
+    lengths = np.bincount(owners[inside], minlength=queries)
+    distances = np.minimum(found.distances, found.radius[owners])[inside]
+    radius = np.where(lengths > 0, found.radius, 0.0)
+    return NeighborLists(offsets_of(lengths), rows[inside].astype(np.int32), distances, radius, candidates)

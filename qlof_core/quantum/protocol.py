@@ -11,17 +11,29 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from qlof_core.base.arrays import Floats, Ints
+from qlof_core.quantum.codes import Gauge
 
 NOTHING = -1
-# With more than 62 phase bits, a larger code reads as this one. No threshold comes near it.
-LARGEST_CODE = 2**61
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """How step 1 chooses each row's C and phase bits from its measurements."""
+
+    # A search keeps its threshold at least this many steps long.
+    search_code: int
+    # The most phase bits over all rows at once, and for one row alone.
+    search_bits: int
+    reading_bits: int
+    # Whether C is narrowed. Clipping draws far rows nearer, which only a median keeps out of a search.
+    clips: bool = True
 
 
 @dataclass(frozen=True)
 class Plan:
     """How finely and how surely a machine measures."""
 
-    # Phase bits at the start. A row that they do not resolve gets more, up to `max_bits`.
+    # Phase bits. In step 3, a score that they do not resolve gets more, up to `max_bits`.
     bits: int
     max_bits: int
     # Odd number of estimates in the median that marks a row inside Grover's operator.
@@ -32,6 +44,13 @@ class Plan:
     failure: float
     # Phase bits of quantum counting; 0 leaves the counting out.
     counting_bits: int
+    # None for the paper's step 1, in which every estimation has `bits` and the widest C.
+    narrowing: Narrowing | None = None
+
+    @property
+    def search_bits(self) -> int:
+        """The most phase bits inside Grover's operator."""
+        return self.narrowing.search_bits if self.narrowing else self.bits
 
 
 class Searchable(Protocol):
@@ -49,30 +68,33 @@ class Searchable(Protocol):
 
 
 class DistanceMachine(Searchable, Protocol):
-    """Step 1. Search i looks for the reference rows near one query. sin(angle) is distance / scales[i].
+    """Step 1. Search i looks for the reference rows near one query.
 
-    Every search starts at `plan.bits`, with no row left out.
+    Under a gauge, each column's difference is clipped at C = scale / root before it is summed.
     """
 
     @property
     def scales(self) -> Floats:
-        """sqrt(padded columns) * C for each search, in the data's units."""
+        """For each search, the scale at which nothing is clipped: C is the widest column range."""
 
     @property
-    def rounding(self) -> float:
+    def root(self) -> float:
+        """The square root of the padded number of columns."""
+
+    def rounding(self, gauge: Gauge) -> Floats:
         """The most by which storing the data in finite words moves a distance, in the data's units."""
 
-    def mark(self, searches: Ints, thresholds: Ints) -> None:
+    def restrict(self, stride: int) -> None:
+        """From now on, span only the rows whose number is a multiple of this power of two. Mark anew."""
+
+    def mark(self, searches: Ints, thresholds: Ints, gauge: Gauge) -> None:
         """From now on mark the pairs whose median code is at most the threshold (0 to the top code)."""
 
-    def estimate(self, searches: Ints, rows: Ints) -> Ints:
+    def estimate(self, searches: Ints, rows: Ints, gauge: Gauge) -> Ints:
         """Steps 1.1 to 1.5 for one row: the median of `plan.readings` codes. Searches may repeat."""
 
     def count(self, searches: Ints) -> Ints:
         """Step 1.8: one code, of `plan.counting_bits` bits, for asin(sqrt(the marked probability))."""
-
-    def refine(self, searches: Ints, bits: Ints) -> None:
-        """Go on with more phase bits. Never called if `plan.max_bits == plan.bits`."""
 
 
 class RatioMachine(Searchable, Protocol):

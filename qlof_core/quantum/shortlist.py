@@ -1,80 +1,86 @@
-"""The rows that each search has measured so far, in order of code."""
+"""The rows that each search has measured so far, in order of their upper bounds."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qlof_core.base.arrays import Indices, Ints, offsets_of, row_of_entry
-from qlof_core.quantum.kernels import kernel
-from qlof_core.quantum.protocol import LARGEST_CODE
-
-# The radius of a list that does not yet weigh enough.
-UNFILLED = LARGEST_CODE + 1
+from qlof_core.base.arrays import Floats, Indices, Ints, offsets_of, row_of_entry
+from qlof_core.base.compiling import kernel
+from qlof_core.quantum.readings import Entries
 
 
 class _Lists(NamedTuple):
     """One line per search. The nearest entry is the last, since new entries are nearer than most."""
 
     rows: Indices
-    codes: Ints
+    low: Floats
+    high: Floats
     lengths: Ints
-    # The fewest nearest entries that weigh enough: how many, their weight, and the code of the farthest.
+    # The fewest nearest entries that weigh enough: how many, their weight, and the bound of the farthest.
     filled: Ints
     filled_weight: Ints
-    radius: Ints
+    radius: Floats
     need: Ints
     weights: Ints
 
 
 class Shortlist:
-    """One list for each search. `radius[i]` is the code at which the weights of list i reach `need[i]`."""
+    """`radius[i]` is the upper bound at which the weights of list i reach `need[i]`, or else infinite."""
 
     def __init__(self, weights: Ints, need: Ints) -> None:
         searches = len(need)
-        self.radius = np.full(searches, UNFILLED)
+        self.radius = np.full(searches, np.inf)
+        # Always read-only, as from the store: a kernel is compiled anew for each kind of array.
+        weights = np.ascontiguousarray(weights, np.int64).view()
+        weights.flags.writeable = False
         self._lists = _Lists(
             rows=np.empty((searches, 64), dtype=np.int32),
-            codes=np.empty((searches, 64), dtype=np.int64),
+            low=np.empty((searches, 64)),
+            high=np.empty((searches, 64)),
             lengths=np.zeros(searches, dtype=np.int64),
             filled=np.zeros(searches, dtype=np.int64),
             filled_weight=np.zeros(searches, dtype=np.int64),
             radius=self.radius,
-            # Copies, because a read-only array from the store would have the kernels compiled again.
             need=np.array(need, np.int64),
-            weights=np.array(weights, np.int64),
+            weights=weights,
         )
 
-    def add(self, searches: Ints, rows: Ints, codes: Ints) -> None:
-        codes = np.ascontiguousarray(codes, np.int64)
-        while (done := _insert(self._lists, searches, rows, codes)) < len(rows):
+    def add(self, entries: Entries) -> None:
+        """Sort each entry into its search's list."""
+        while (done := _insert(self._lists, entries)) < len(entries.rows):
             lists = self._lists
-            self._lists = lists._replace(rows=widened(lists.rows), codes=widened(lists.codes))
-            searches, rows, codes = searches[done:], rows[done:], codes[done:]
+            self._lists = lists._replace(
+                rows=widened(lists.rows), low=widened(lists.low), high=widened(lists.high)
+            )
+            entries = entries.only(np.arange(done, len(entries.rows)))
 
-    def clear(self, searches: Ints) -> None:
+    def replace(self, searches: Ints, entries: Entries) -> None:
+        """Make these entries the whole lists of these searches."""
         lists = self._lists
         lists.lengths[searches] = lists.filled[searches] = lists.filled_weight[searches] = 0
-        self.radius[searches] = UNFILLED
+        self.radius[searches] = np.inf
+        self.add(entries.only(np.argsort(-entries.high, kind="stable")))
 
-    def code_at(self, searches: Ints, place: int) -> Ints:
-        """The code of the entry at this place, counted from 1, or the radius if that is lower or UNFILLED."""
-        codes = np.empty_like(searches)
-        _code_at(self._lists, searches, place, codes)
-        return codes
+    def key_at(self, searches: Ints, place: int) -> Floats:
+        """The upper bound of the entry at this place, counted from 1, or the radius if that is lower."""
+        places = self._lists.lengths[searches] - place
+        keys = np.where(places >= 0, self._lists.high[searches, np.maximum(places, 0)], np.inf)
+        return np.minimum(keys, self.radius[searches])
 
-    def measure(self, searches: Ints, limits: Ints) -> tuple[Ints, Ints]:
-        """The number and the weight of the entries whose code is at most the limit."""
-        counts, sums = np.zeros_like(searches), np.zeros_like(searches)
-        _measure(self._lists, searches, limits, counts, sums)
-        return counts, sums
+    def count(self, searches: Ints, limits: Floats) -> Ints:
+        """The number of entries whose lower bound is at most the limit."""
+        counts = np.zeros_like(searches)
+        _count(self._lists, searches, limits, counts)
+        return counts
 
-    def entries(self, searches: Ints, limits: Ints) -> tuple[Ints, Ints, Ints]:
-        """The search, row and code of the entries whose code is at most the limit, nearest first."""
-        offsets = offsets_of(self.measure(searches, limits)[0])
+    def entries(self, searches: Ints, limits: Floats) -> Entries:
+        """The entries whose lower bound is at most the limit, nearest first."""
+        lists = self._lists
+        offsets = offsets_of(lists.lengths[searches])
         places = row_of_entry(offsets)
-        owners = searches[places]
-        at = owners, self._lists.lengths[owners] - 1 - (np.arange(len(owners)) - offsets[places])
-        return owners, self._lists.rows[at].astype(np.int64), self._lists.codes[at]
+        at = searches[places], offsets[places + 1] - 1 - np.arange(len(places))
+        every = Entries(at[0], lists.rows[at].astype(np.int64), lists.low[at], lists.high[at])
+        return every.only(every.low <= limits[places])
 
 
 def widened(table: np.ndarray) -> np.ndarray:
@@ -85,43 +91,38 @@ def widened(table: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _insert(lists: _Lists, searches: Ints, new_rows: Ints, new_codes: Ints) -> int:
+def _insert(lists: _Lists, new: Entries) -> int:
     """Returns how many entries went in before a line was full."""
-    for entry, search in enumerate(searches):
-        rows, codes, last = lists.rows[search], lists.codes[search], lists.lengths[search]
+    for entry, search in enumerate(new.searches):
+        rows, low, high, last = (
+            lists.rows[search],
+            lists.low[search],
+            lists.high[search],
+            lists.lengths[search],
+        )
         if last == len(rows):
             return entry
-        place, code = last, new_codes[entry]
-        while place > 0 and codes[place - 1] <= code:
-            rows[place], codes[place] = rows[place - 1], codes[place - 1]
+        place, key = last, new.high[entry]
+        while place > 0 and high[place - 1] <= key:
+            rows[place], low[place], high[place] = rows[place - 1], low[place - 1], high[place - 1]
             place -= 1
-        rows[place], codes[place] = new_rows[entry], code
+        rows[place], low[place], high[place] = new.rows[entry], new.low[entry], key
         lists.lengths[search] += 1
-        if code >= lists.radius[search]:
+        if key >= lists.radius[search]:
             continue
 
         farthest = last - lists.filled[search]
-        spare = lists.filled_weight[search] + lists.weights[new_rows[entry]] - lists.need[search]
+        spare = lists.filled_weight[search] + lists.weights[new.rows[entry]] - lists.need[search]
         while spare >= lists.weights[rows[farthest]] and farthest < last:
             spare -= lists.weights[rows[farthest]]
             farthest += 1
         lists.filled[search], lists.filled_weight[search] = last + 1 - farthest, spare + lists.need[search]
-        lists.radius[search] = codes[farthest] if spare >= 0 else UNFILLED
-    return len(searches)
+        lists.radius[search] = high[farthest] if spare >= 0 else np.inf
+    return len(new.searches)
 
 
 @kernel
-def _code_at(lists: _Lists, searches: Ints, place: int, codes: Ints) -> None:
+def _count(lists: _Lists, searches: Ints, limits: Floats, counts: Ints) -> None:
     for entry, search in enumerate(searches):
-        inside = lists.radius[search] != UNFILLED and place < lists.filled[search]
-        codes[entry] = lists.codes[search, lists.lengths[search] - place] if inside else lists.radius[search]
-
-
-@kernel
-def _measure(lists: _Lists, searches: Ints, limits: Ints, counts: Ints, sums: Ints) -> None:
-    for entry, search in enumerate(searches):
-        for place in range(lists.lengths[search] - 1, -1, -1):
-            if lists.codes[search, place] > limits[entry]:
-                break
-            counts[entry] += 1
-            sums[entry] += lists.weights[lists.rows[search, place]]
+        for place in range(lists.lengths[search]):
+            counts[entry] += lists.low[search, place] <= limits[entry]

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from qlof_core.base.arrays import Keys
-from qlof_core.quantum.kernels import inlined
+from qlof_core.base.compiling import inlined
 
 
 class Purpose(IntEnum):

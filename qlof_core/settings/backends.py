@@ -55,8 +55,10 @@ class BackendOptions(Options):
         None, "shots per shallow circuit (default: by backend)", *STAGES, read_by=("shallow",), ge=1
     )
     # Backends that draw from the seed put it in their own part of the key.
-    seed: int = option(0, "seed of every simulated measurement", "results", ge=0, lt=2**63)
-    check: bool = option(False, "also run exact LOF and report the agreement", "results")
+    seed: int = option(
+        0, "seed of every random choice: samples and simulated measurements", "results", ge=0, lt=2**63
+    )
+    check: bool = option(False, "also score exactly, and report the agreement", "results")
 
     @field_validator("repeats")
     @classmethod

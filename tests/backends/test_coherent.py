@@ -5,22 +5,24 @@ import pytest
 
 from qlof_core.backends.coherent import densities, plan
 from qlof_core.backends.coherent.backend import CoherentBackend
+from qlof_core.backends.coherent.machines import DistanceCircuits
 from qlof_core.base.errors import InputError
 from qlof_core.devices.aer import AerRunner
 from qlof_core.devices.base import Limits
 from qlof_core.model.backend import StageRun, Workload
 from qlof_core.pipeline.in_memory import score_values
+from qlof_core.quantum import narrowing
 from qlof_core.settings import STAGES, Settings
 from tests.definition import lof_by_definition
 
-PLANTED = np.array([[0, 0], [1, 0.1], [0.2, 1.1], [900, 700]])
+PLANTED = np.array([[0, 0], [1, 0.1], [0.2, np.pi / 3], [900, 700]])
 
 
 @pytest.fixture(autouse=True)
 def fewer_qubits(monkeypatch):
     monkeypatch.setattr(plan, "SEARCH_BITS", 6)
     monkeypatch.setattr(plan, "READING_QUBITS", 12)
-    monkeypatch.setattr(plan, "_MOST_ARITHMETIC_BITS", 8)
+    monkeypatch.setattr(plan, "_MOST_ARITHMETIC_BITS", 9)
 
 
 def coherent(**settings):
@@ -58,23 +60,31 @@ def test_a_scan_flags_the_planted_outlier_alone(oracles):
 
 def test_a_given_precision_keeps_the_papers_c_and_warns_when_coarse():
     _, usage = scan(PLANTED, only("neighborhood", precision=5))
-    assert "scouting_searches" not in usage["neighborhood"].counts
+    assert list(usage["neighborhood"].details["read_by_precision"]) == ["5"]
     assert "5 bits is too coarse" in usage["neighborhood"].warnings[0]
 
 
 def test_readings_separate_rows_that_the_search_cannot(monkeypatch):
     monkeypatch.setattr(plan, "READING_QUBITS", 15)
-    values = [-1, 0, 1.002, 1.1]
+    values = [-1, 0, 1.0020001234, 1.1]
     scores, usage = scan(values, only("neighborhood", k=1))
     assert scores.neighborhoods.neighbors.tolist() == [1, 0, 3, 2]
     details = usage["neighborhood"].details
-    assert (details["search_precision"], details["precision"]) == (6, 14)
+    assert (details["search_precision"], max(map(int, details["rows_by_precision"]))) == (6, 14)
 
 
-def test_the_machine_counts_the_queries_that_the_routines_count():
-    _, usage = scan([0, 1, 3, 9], only("neighborhood", precision=4))
-    spent = usage["neighborhood"]
-    assert spent.oracle_queries == {"O_X": spent.distance_estimations * (2 * 2**4 - 1) * 4}
+def test_a_search_of_a_sample_hits_only_its_rows(monkeypatch):
+    hits, real = [], DistanceCircuits.leave_out
+    monkeypatch.setattr(narrowing, "samples", lambda rows, k: [(2, 1)])
+    monkeypatch.setattr(
+        DistanceCircuits,
+        "leave_out",
+        lambda self, *call: hits.append((self.size, *call[1])) or real(self, *call),
+    )
+    baseline, _ = scan([0, 1, 3, np.pi**2], Settings(backend="exact", k=1))
+    scores, _ = scan([1.4], only("neighborhood", k=1), baseline)
+    assert scores.neighborhoods.neighbors.tolist() == [1]
+    assert hits[0] in ((2, 0), (2, 2)) and (4, 1) in hits
 
 
 def test_the_search_runs_over_a_median():

@@ -7,11 +7,13 @@ import pytest
 from scipy.stats import spearmanr
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 
+from qlof_core.backends.emulator import backend
 from qlof_core.backends.registry import make_backend
 from qlof_core.base.errors import InputError
 from qlof_core.model.backend import StageRun, Workload
 from qlof_core.model.points import collapse
 from qlof_core.model.usage import Usage
+from qlof_core.quantum import minima
 from qlof_core.settings import STAGES, make_settings
 from qlof_core.stages.neighborhood import join_shards, neighborhood_shard, search_problem
 from tests.definition import lof_by_definition
@@ -94,13 +96,84 @@ def test_a_coarse_precision_is_worse_and_warns_and_its_intervals_still_hold():
     assert errors[0] > 100 * errors[-1]
 
 
-def test_a_far_outlier_raises_the_precision_that_the_other_rows_get():
+def queries_of(result):
+    return result.usage["neighborhood"].oracle_queries["O_X"]
+
+
+def test_a_far_outlier_costs_the_other_rows_next_to_nothing():
     rows = clusters(200, 2)
     near, far = scan(rows), scan(np.vstack([rows, [1e9, 1e9]]))
     assert far.lof[:-1] == pytest.approx(near.lof, rel=2e-3)
-    assert (
-        far.usage["neighborhood"].details["precision"] > near.usage["neighborhood"].details["precision"] + 20
-    )
+    for name in ("precision", "search_precision"):
+        assert far.usage["neighborhood"].details[name] <= near.usage["neighborhood"].details[name] + 1
+
+
+def test_the_default_needs_far_fewer_queries_than_a_fixed_precision_that_is_as_accurate():
+    rows = load_wine().data
+    rows = (rows - rows.min(axis=0)) / np.ptp(rows, axis=0)
+    narrowed, fixed, exact = scan(rows), scan(rows, precision=16), lof_by_definition(rows, 20)
+    assert np.abs(narrowed.lof - exact).max() < max(np.abs(fixed.lof - exact).max(), 1e-3)
+    assert queries_of(fixed) > 50 * queries_of(narrowed)
+
+
+@pytest.mark.parametrize("spacings", [[1, 1, 1], [0.1, 0.1, 0.1], [1, np.sqrt(2), np.pi / 3]])
+def test_ties_on_a_grid_are_settled_with_few_bits(spacings):
+    rows = np.random.default_rng(0).integers(7, size=(300, 3)) * spacings
+    result, exact = scan(rows), lof_by_definition(rows, 20)
+    assert result.lof == pytest.approx(exact, rel=1e-3)
+    assert holds(result, exact).all() and np.max(result.high - result.low) < 0.02
+    assert max(map(int, result.usage["neighborhood"].details["rows_by_precision"])) <= 18
+
+
+def test_ties_off_any_grid_are_read_finely_but_never_searched_finely():
+    turn = np.array([[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]])
+    rows = np.indices((12, 12)).reshape(2, -1).T @ turn
+    result = scan(rows, k=6)
+    assert result.lof == pytest.approx(lof_by_definition(rows, 6), rel=1e-3)
+    details = result.usage["neighborhood"].details
+    assert details["precision"] > 30 and max(map(int, details["searched_by_precision"])) < 10
+
+
+def test_a_crowd_at_nearly_one_distance_gets_a_finer_search_and_is_not_collected():
+    rows = np.vstack([np.random.default_rng(0).normal(size=(1500, 2)), [3e4, 1e4]])
+    result = scan(rows, k=5)
+    assert result.lof == pytest.approx(scan(rows, k=5, backend="exact").lof, rel=2e-3)
+    assert max(map(int, result.usage["neighborhood"].details["searched_by_precision"])) > 16
+    assert not result.warnings
+
+
+def test_more_ties_than_a_row_may_keep_are_sampled_and_allowed_for(monkeypatch):
+    monkeypatch.setattr(minima, "_TIE_BUDGET", 0)
+    result = scan(np.eye(150), k=3)
+    assert any("too many rows tie" in warning for warning in result.warnings)
+    assert result.scores.neighborhoods.count.max() < 100
+    assert result.lof == pytest.approx(1, rel=1e-3) and holds(result, np.ones(150)).all()
+
+
+@pytest.mark.parametrize("repeats", [1, 3, 7])
+def test_a_small_median_still_finds_the_neighbors(repeats):
+    rows = clusters(300, 3)
+    assert scan(rows, k=5, repeats=repeats).lof == pytest.approx(lof_by_definition(rows, 5), rel=2e-3)
+
+
+def test_rows_from_the_index_give_exact_neighborhoods_whatever_the_batches(monkeypatch):
+    points = collapse(clusters(9000, 3), "cap")[0]
+    problem, rows = search_problem(points, points, 10), range(4000, 4200)
+
+    def search(name):
+        return neighborhood_shard(problem, rows, make_backend(name, make_settings()), StageRun())
+
+    found, exact = search("emulator"), search("exact")
+    assert np.array_equal(np.sort(found.neighbors.reshape(-1, 10)), np.sort(exact.neighbors.reshape(-1, 10)))
+    # Batches that outgrow their buffer are halved.
+    monkeypatch.setattr(backend, "BUFFER_KEYS", 60_000)
+    np.testing.assert_equal(asdict(search("emulator")), asdict(found))
+
+
+def test_a_fixed_precision_gives_what_the_first_release_gave():
+    result = scan(np.random.default_rng(0).random((1000, 2)), precision=9)
+    assert queries_of(result) == 220_058_041_500
+    assert result.scores.factors.lof.sum() == pytest.approx(1017.155235945884, rel=1e-12)
 
 
 def test_rows_that_no_precision_resolves_are_reported():
@@ -135,10 +208,10 @@ def test_shards_give_the_same_table_and_the_same_record(precision):
     def in_shards(*edges):
         shards, usage = [], Usage()
         for rows in map(range, edges[:-1], edges[1:]):
-            backend, run = make_backend("emulator", make_settings(precision=precision)), StageRun()
-            shards.append(neighborhood_shard(problem, rows, backend, run))
+            emulator, run = make_backend("emulator", make_settings(precision=precision)), StageRun()
+            shards.append(neighborhood_shard(problem, rows, emulator, run))
             usage.add(run.usage)
-        backend.review(usage)
+        emulator.review(usage)
         return asdict(join_shards(shards)), usage.model_dump()
 
     np.testing.assert_equal(in_shards(0, len(points)), in_shards(0, 1, 90, len(points)))
@@ -174,9 +247,8 @@ def test_the_threshold_search_stops_on_clean_data():
 @pytest.mark.parametrize(
     ("work", "words"),
     [
-        (Workload(100_001, 3, 20, STAGES), "100,001 distinct rows, and the emulator's limit is 100,000"),
-        (Workload(100_000, 3, 20, STAGES, new_rows=200_000), "200,000 distinct new rows"),
-        (Workload(100_000, 5000, 20, STAGES), "5,000 columns"),
+        (Workload(10**6, 500, 20, STAGES), "500 columns"),
+        (Workload(4_000_001, 3, 1, STAGES), "4,000,001 distinct rows, and the emulator's limit is 4,000,000"),
         (Workload(4000, 3, 3000, STAGES), "limit is k=2,500"),
         (Workload(100_000, 3, 99_999, STAGES), "of memory"),
     ],
@@ -184,6 +256,13 @@ def test_the_threshold_search_stops_on_clean_data():
 def test_work_beyond_reach_is_refused(work, words):
     with pytest.raises(InputError, match=f"{words}.*--backend exact"):
         make_backend("emulator", make_settings()).check([work], StageRun())
+
+
+def test_a_million_rows_are_within_reach_unless_every_pair_must_be_ranked():
+    work = [Workload(10**6, 8, 3, STAGES), Workload(1000, 8, 1, STAGES, new_rows=5 * 10**6)]
+    make_backend("emulator", make_settings()).check(work, StageRun())
+    with pytest.raises(InputError, match="with a fixed --precision"):
+        make_backend("emulator", make_settings(precision=16)).check(work, StageRun())
 
 
 def test_a_search_without_a_median_has_a_shorter_reach():

@@ -8,46 +8,67 @@ from qlof_core.quantum.protocol import NOTHING
 
 
 class PlainDistances:
-    """Step 1 for the given amplitudes (searches x rows), at a fixed precision."""
+    """Step 1 for the given differences (searches x rows x columns), which it clips at each gauge's C."""
 
-    rounding = 0.0
-
-    def __init__(self, amplitudes, scales, plan, seed=0):
-        self.size, self.scales, self.plan = amplitudes.shape[1], scales, plan
-        angles = np.arcsin(amplitudes)
-        self.marking = np.cumsum(laws.code_law(angles, plan.bits, plan.repeats), axis=-1)
-        self.reading = laws.code_law(angles, plan.bits, plan.readings)
-        self.thresholds = np.zeros(len(amplitudes), dtype=int)
-        self.left_out = np.zeros(amplitudes.shape, dtype=bool)
+    def __init__(self, differences, scales, plan, seed=0):
+        self.differences, self.scales, self.plan = np.abs(differences), scales, plan
+        self.root = np.sqrt(2 ** np.ceil(np.log2(differences.shape[2])))
+        self.left_out = np.zeros(differences.shape[:2], dtype=bool)
+        self.marking, self.bits = np.zeros(self.left_out.shape), np.zeros(len(scales), int)
         self.random = np.random.default_rng(seed)
-        self.estimations = self.trials = 0
+        self.estimations = self.trials = self.queries = 0
+        self.marks = {}
+        self.restrict(1)
 
-    def mark(self, searches, thresholds):
-        assert (thresholds >= 0).all()
-        self.thresholds[searches] = thresholds
+    def rounding(self, gauge):
+        return np.zeros(len(gauge.bits))
+
+    def restrict(self, stride):
+        self.spanned = np.arange(self.left_out.shape[1]) % stride == 0
+        self.size = self.spanned.sum()
+
+    def law(self, search, rows, scale, bits, repeats):
+        clipped = np.minimum(self.differences[search, rows], scale / self.root)
+        return laws.code_law(
+            np.arcsin(np.minimum(np.linalg.norm(clipped, axis=-1) / scale, 1)), bits, repeats
+        )
+
+    def mark(self, searches, thresholds, gauge):
+        for search, *mark in zip(searches, thresholds, *gauge, strict=True):
+            threshold, scale, self.bits[search] = mark
+            assert 0 <= threshold <= 2 ** self.bits[search] // 2
+            key = search, scale, self.bits[search]
+            if key not in self.marks:
+                self.marks[key] = self.law(search, slice(None), *key[1:], self.plan.repeats).cumsum(axis=1)
+            self.marking[search] = self.marks[key][:, threshold]
+
+    def spend(self, estimations, bits):
+        self.estimations += int(np.sum(estimations))
+        self.queries += int(np.sum(estimations * 4 * (2 ** (bits + 1) - 1)))
 
     def leave_out(self, searches, rows):
         assert not self.left_out[searches, rows].any()
         self.left_out[searches, rows] = True
 
     def chances(self, searches):
-        return self.marking[searches, :, self.thresholds[searches]] * ~self.left_out[searches]
+        return self.marking[searches] * ~self.left_out[searches] * self.spanned
 
     def trial(self, searches, rounds):
         self.trials += len(searches)
-        self.estimations += int((2 * rounds + 1).sum()) * self.plan.repeats
+        self.spend((2 * rounds + 1) * self.plan.repeats, self.bits[searches])
         chances = self.chances(searches)
-        angles = np.arcsin(np.sqrt(np.minimum(chances.mean(axis=1), 1)))
+        angles = np.arcsin(np.sqrt(np.minimum(chances.sum(axis=1) / self.size, 1)))
         hit = self.random.random(len(searches)) < np.sin((2 * rounds + 1) * angles) ** 2
         return np.where(hit, self.draw(chances), NOTHING)
 
-    def estimate(self, searches, rows):
-        self.estimations += len(rows) * self.plan.readings
-        return self.draw(self.reading[searches, rows])
+    def estimate(self, searches, rows, gauge):
+        self.spend(np.full(len(rows), self.plan.readings), gauge.bits)
+        pairs = zip(searches, rows, *gauge, strict=True)
+        return np.array([self.draw(self.law(*pair, self.plan.readings)[None])[0] for pair in pairs], int)
 
     def count(self, searches):
         bits = self.plan.counting_bits
-        self.estimations += len(searches) * (2 ** (bits + 1) - 1) * self.plan.repeats
+        self.spend(np.full(len(searches), (2 ** (bits + 1) - 1) * self.plan.repeats), self.bits[searches])
         return self.draw(np.array([laws.counting_law(row.mean(), bits) for row in self.chances(searches)]))
 
     def draw(self, weights):

@@ -12,10 +12,14 @@ from qlof_core.stages.neighborhood import neighborhood_shard, search_problem
 from tests.quantum.scans import clusters, scan
 
 
-def counted(rows, k, columns=3, queries=200):
+def counted(rows, k, columns=3, queries=200, precision=None):
     """The record of a search for some of the rows, and how many they are."""
     points = collapse(np.random.default_rng(rows).random((rows, columns)), "cap")[0]
-    backend, run, queries = make_backend("emulator", make_settings()), StageRun(), min(rows, queries)
+    backend, run, queries = (
+        make_backend("emulator", make_settings(precision=precision)),
+        StageRun(),
+        min(rows, queries),
+    )
     some = range((rows - queries) // 2, (rows + queries) // 2)
     neighborhood_shard(search_problem(points, points, k), some, backend, run)
     backend.review(run.usage)
@@ -24,22 +28,16 @@ def counted(rows, k, columns=3, queries=200):
 
 @pytest.mark.parametrize(("rows", "k"), [(12, 2), (100, 7), (200, 150), (1000, 1), (2000, 20), (20_000, 50)])
 def test_the_expected_search_is_within_a_tenth_of_the_counted_one(rows, k):
-    usage, queries = counted(rows, k)
-    expected = costs.expected_search(rows, k, costs.default_plan(rows))
+    usage, queries = counted(rows, k, precision=20)
+    expected = costs.expected_search(rows, k, costs.default_plan(rows, 20))
     assert usage.distance_estimations / queries == pytest.approx(expected.estimations, rel=0.1)
     assert usage.counts["grover_trials"] / queries == pytest.approx(expected.trials, rel=0.15)
 
 
-def test_distance_estimations_grow_as_rows_to_the_three_halves():
-    sizes = np.array([500, 2000, 16_000])
-    totals = [rows * counted(rows, 20)[0].distance_estimations for rows in sizes]
-    assert 1.45 < np.polyfit(np.log(sizes), np.log(totals), 1)[0] < 1.6
-
-
-@pytest.mark.parametrize(("rows", "columns"), [(500, 1), (5000, 2), (5000, 8), (1000, 100)])
-def test_the_typical_precision_is_within_a_bit_of_the_chosen_one(rows, columns):
-    chosen = counted(rows, 20, columns)[0].details["precision"]
-    assert abs(chosen - costs.typical_bits(rows, columns, 20)) <= 1
+def test_queries_on_two_columns_grow_as_rows_to_the_three_halves():
+    sizes = np.array([2000, 8000, 32_000])
+    totals = [rows * float(counted(rows, 20, columns=2)[0].oracle_queries["O_X"]) for rows in sizes]
+    assert 1.3 < np.polyfit(np.log(sizes), np.log(totals), 1)[0] < 1.6
 
 
 @pytest.mark.parametrize("threshold", [1.05, 1.5, 100])

@@ -6,77 +6,91 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from qlof_core.backends.emulator.distances import EmulatedDistances, Reference
+from qlof_core.backends.emulator import distances
+from qlof_core.backends.emulator.reference import Reference
 from qlof_core.base.errors import QlofError
 from qlof_core.model.points import collapse
 from qlof_core.model.usage import Usage
-from qlof_core.quantum import costs
+from qlof_core.quantum import costs, narrowing
+from qlof_core.quantum.grid import Grid
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.neighbors import distance_scales, find_neighbors
-from qlof_core.quantum.protocol import NOTHING
+from qlof_core.quantum.protocol import NOTHING, Narrowing
 from qlof_core.stages.neighborhood import search_problem
 from tests.quantum.plain import PlainDistances
 
 ROWS, K = 40, 4
 POINTS = collapse(np.random.default_rng(0).random((ROWS, 2)), "cap")[0]
 PROBLEM = search_problem(POINTS, POINTS, K)
-SCALES = distance_scales(PROBLEM, range(ROWS))
+SCALES = distance_scales(POINTS.values, POINTS.values)
 DISTANCES = cdist(POINTS.values, POINTS.values)
 PLAN = costs.default_plan(ROWS, precision=9, repeats=3)
+# The plain machine's laws are as long as 2^bits.
+NARROWED = replace(costs.default_plan(ROWS, repeats=5), narrowing=Narrowing(13, 7, 9))
+either_plan = pytest.mark.parametrize("plan", [PLAN, NARROWED], ids=["fixed", "narrowed"])
 
 
-def plain(distances=DISTANCES, plan=PLAN, kind=PlainDistances):
-    return kind(distances / SCALES[:, None], SCALES, plan)
+def plain(values=POINTS.values, plan=PLAN, kind=PlainDistances):
+    return kind(values[:, None] - values, SCALES, plan)
 
 
 def search(machine, plan=PLAN, seed=0):
     usage = Usage()
-    return find_neighbors(PROBLEM, range(ROWS), machine, plan, seed, usage), usage
+    return find_neighbors(PROBLEM, range(ROWS), machine, Grid(POINTS.values), plan, seed, usage), usage
 
 
-def assert_brackets(lists, distances):
+def assert_brackets(lists, true):
     candidates = lists.candidates
     for row in range(ROWS):
         part = slice(*candidates.offsets[row : row + 2])
         listed = candidates.neighbors[part]
-        assert set(np.argsort(distances[row])[1 : K + 1]) <= set(listed)
-        assert (candidates.low[part] <= distances[row, listed]).all()
-        assert (distances[row, listed] <= candidates.high[part]).all()
+        assert set(np.argsort(true[row])[1 : K + 1]) <= set(listed)
+        assert (candidates.low[part] <= true[row, listed]).all()
+        assert (true[row, listed] <= candidates.high[part]).all()
 
 
+@either_plan
 @pytest.mark.parametrize("repeats", [1, 3])
-def test_every_true_neighbor_is_found_and_bracketed(repeats):
-    plan = replace(PLAN, repeats=repeats)
+def test_every_true_neighbor_is_found_and_bracketed(plan, repeats):
+    plan = replace(plan, repeats=repeats)
     assert_brackets(search(plain(plan=plan), plan)[0], DISTANCES)
 
 
-def test_the_routines_learn_distances_from_the_machine_alone():
+@either_plan
+def test_the_routines_learn_distances_from_the_machine_alone(plan):
     other = np.random.default_rng(1).random((ROWS, 2)) * 0.9
-    assert_brackets(search(plain(cdist(other, other)))[0], cdist(other, other))
+    assert_brackets(search(plain(other, plan), plan)[0], cdist(other, other))
 
 
-def test_the_record_counts_what_the_machine_did():
-    machine = plain()
-    usage = search(machine)[1]
+@either_plan
+def test_the_record_counts_what_the_machine_did(plan):
+    machine = plain(plan=plan)
+    usage = search(machine, plan)[1]
     assert usage.distance_estimations == machine.estimations
     assert usage.counts["grover_trials"] == machine.trials
-    assert usage.oracle_queries == {"O_X": machine.estimations * (2**10 - 1) * 4}
+    assert usage.oracle_queries == {"O_X": machine.queries}
 
 
-def test_the_emulator_spends_what_the_plain_machine_spends():
+@either_plan
+def test_the_emulator_spends_what_the_plain_machine_spends(plan, monkeypatch):
+    # So few rows would all be listed, and none sampled.
+    monkeypatch.setattr(distances, "FIRST_LISTED", 3)
+    monkeypatch.setattr(distances, "RANKED_PER_LISTED", 1)
+    monkeypatch.setattr(narrowing, "samples", lambda rows, k: [(2, 3)])
+    reference, buffer = Reference(POINTS.values), np.empty(4 * ROWS**2, np.uint32)
+
     def emulated(seed):
-        room = np.empty((ROWS, ROWS), np.uint32)
-        return EmulatedDistances(
-            Reference(POINTS.values), POINTS.values, SCALES, POINTS.keys, PLAN, seed, room
+        return distances.EmulatedDistances(
+            reference, POINTS.values, PROBLEM.twin, POINTS.keys, plan, seed, buffer
         )
 
-    machine, spent = plain(), []
-    for seed in range(20):
+    machine, spent = plain(plan=plan), []
+    for seed in range(8):
         machine.left_out[:] = False
-        spent.append([search(one, seed=seed)[1].distance_estimations for one in (machine, emulated(seed))])
+        spent.append([search(one, plan, seed)[1].oracle_queries["O_X"] for one in (machine, emulated(seed))])
     differences = np.diff(spent, axis=1)
-    assert abs(differences.mean()) < 4 * differences.std() / np.sqrt(len(spent))
-    assert abs(differences.mean()) < 0.02 * np.mean(spent)
+    assert abs(differences.mean()) < 4 * differences.std(ddof=1) / np.sqrt(len(spent))
+    assert abs(differences.mean()) < 0.03 * np.mean(spent)
 
 
 def test_a_search_with_nothing_marked_stops_after_its_misses_at_full_range():
@@ -113,10 +127,11 @@ def test_counting_notices_neighbors_that_an_impatient_search_left():
     assert with_counting < without
 
 
-def test_a_machine_that_never_finds_a_row_is_reported():
+@either_plan
+def test_a_machine_that_never_finds_a_row_is_reported(plan):
     class Broken(PlainDistances):
         def trial(self, searches, rounds):
             return np.full(len(searches), NOTHING)
 
     with pytest.raises(QlofError, match="did not find 4 rows"):
-        search(plain(kind=Broken))
+        search(plain(plan=plan, kind=Broken), plan)

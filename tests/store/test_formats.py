@@ -36,6 +36,17 @@ def test_a_scan_is_served_from_it(old):
     assert old.column() == old.column(out="results/exact")
 
 
+def test_the_emulators_first_method_is_served_until_a_rerun_replaces_it(old):
+    def key_after(*flags):
+        old.scan(*SCAN, *flags, backend="emulator")
+        return old.record()["stages"]["neighborhood"]["key"]
+
+    first = key_after()
+    assert old.computed() == []
+    assert old.column() == old.column(out="results/emulator")
+    assert first != key_after("--rerun", "neighborhood") == key_after()
+
+
 @pytest.mark.parametrize(("backend", "tolerance"), [("exact", 1e-9), ("emulator", 0.01)])
 def test_result_folders_are_whole_and_lead_to_their_tables(old, backend, tolerance):
     out = f"results/{backend}"

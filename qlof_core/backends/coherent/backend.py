@@ -8,8 +8,7 @@ import numpy as np
 
 from qlof_core.backends.coherent.demand import Demand, demand_of
 from qlof_core.backends.coherent.densities import measure_means, row_groups
-from qlof_core.backends.coherent.machines import RatioCircuits
-from qlof_core.backends.coherent.neighbors import RowSearch
+from qlof_core.backends.coherent.machines import DistanceCircuits, RatioCircuits
 from qlof_core.backends.coherent.plan import distance_plan, ratio_plan
 from qlof_core.backends.coherent.refusals import refuse_if_too_large
 from qlof_core.backends.coherent.sampler import Sampler, is_aer
@@ -29,10 +28,11 @@ from qlof_core.model.backend import (
 )
 from qlof_core.model.usage import Usage
 from qlof_core.quantum.factors import measure_factors, ratio_table
-from qlof_core.quantum.neighbors import join_lists, review
+from qlof_core.quantum.grid import Grid
+from qlof_core.quantum.neighbors import find_neighbors, join_lists, review
 from qlof_core.settings import STAGES, Settings, Stage
 
-_METHOD_VERSION = 1
+_METHOD_VERSION, _NARROWED_VERSION = 1, 2
 _SETTINGS_OF: dict[Stage, tuple[str, ...]] = {
     "neighborhood": ("oracles", "precision", "repeats", "seed"),
     "density": (),
@@ -52,7 +52,12 @@ class CoherentBackend(Backend):
 
     def identity(self, stage: Stage) -> dict[str, Any]:
         chosen = {name: getattr(self.settings, name) for name in _SETTINGS_OF[stage]}
-        return {"circuits": "coherent", "version": _METHOD_VERSION} | chosen
+        narrows = stage == "neighborhood" and self.settings.precision is None
+        return {"circuits": "coherent", "version": _NARROWED_VERSION if narrows else _METHOD_VERSION} | chosen
+
+    def earlier_identities(self, stage: Stage) -> list[dict[str, Any]]:
+        first = self.identity(stage) | {"version": _METHOD_VERSION}
+        return [] if first == self.identity(stage) else [first]
 
     def describe(self) -> str:
         oracles = "table oracles"
@@ -80,16 +85,18 @@ class CoherentBackend(Backend):
         plan = distance_plan(
             len(problem.reference), problem.reference.values.shape[1], self.settings, self._fused
         )
-        run.usage.details.update(oracles=self.settings.oracles, search_precision=plan.search_bits)
+        run.usage.details.update(oracles=self.settings.oracles)
         run.usage.classical(
             "a rotation's angle is worked out from a difference of two cells when the circuit is built"
             if self.settings.oracles == "table"
             else "the cells are rounded to the QRAM's words"
         )
-        parts = []
+        reference, oracles, seed = problem.reference.values, self.settings.oracles, self.settings.seed
+        grid, parts = Grid(reference), []
         for row in rows:
             sampler = self._sampler("neighborhood", run, int(problem.queries.keys[row]))
-            parts.append(RowSearch(problem, row, self.settings, sampler).run(plan))
+            machine = DistanceCircuits(reference, problem.queries.values[row], oracles, plan, sampler)
+            parts.append(find_neighbors(problem, range(row, row + 1), machine, grid, plan, seed, run.usage))
             run.progress(len(parts) / len(rows))
         return join_lists(parts)
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from qlof_core.backends.coherent.densities import ROWS_PER_CIRCUIT, shots_to_see
-from qlof_core.backends.coherent.plan import CircuitPlan, distance_plan, ratio_plan, scouting_plan
+from qlof_core.backends.coherent.plan import distance_plan, ratio_plan
 from qlof_core.circuits import shapes
 from qlof_core.circuits.block import Block
 from qlof_core.circuits.estimation import estimation
@@ -12,10 +12,11 @@ from qlof_core.circuits.qram import SIGNIFICANT_BITS
 from qlof_core.circuits.search import Pairs
 from qlof_core.model.backend import Workload
 from qlof_core.quantum.costs import full_range, patience, preparations_per_estimation
+from qlof_core.quantum.protocol import Plan
 from qlof_core.settings import Settings, Stage
 
-# A typical table's scouting searches for each row, and its anomalies.
-_SCOUTS = 2
+# A typical table's further readings of each neighbor, and its anomalies.
+_FINER_READINGS = 3
 _ANOMALIES = 2
 
 # Rough times of one gate on one core. They only decide what is refused as too slow.
@@ -51,22 +52,17 @@ def demand_of(stage: Stage, work: Workload, settings: Settings, fused: bool) -> 
     # With one estimate to a mark, its tails make more rows hit than the k log(rows / k) of an exact search.
     hits = min(math.ceil(slots * (2 + math.log(work.rows / slots))), work.rows)
 
-    def of_one_row(plan: CircuitPlan) -> Demand:
-        preparation = shapes.distance_block(settings.oracles, work.rows, work.columns, plan.bits)
-        return _search(preparation, plan, fused, hits, readings=hits)
-
     plan = distance_plan(work.rows, work.columns, settings, fused)
-    final, scout = of_one_row(plan), of_one_row(scouting_plan(plan))
-    scouts = _SCOUTS if settings.precision is None else 0
+    preparation = shapes.distance_block(settings.oracles, work.rows, work.columns, plan.bits)
+    one = _search(
+        preparation, plan, fused, hits, readings=hits + _FINER_READINGS * slots * bool(plan.narrowing)
+    )
     return replace(
-        final,
-        circuits=queries * (final.circuits + scouts * scout.circuits),
-        shots=queries * (final.shots + scouts * scout.shots),
-        seconds=queries * (final.seconds + scouts * scout.seconds),
+        one, circuits=queries * one.circuits, shots=queries * one.shots, seconds=queries * one.seconds
     )
 
 
-def _search(preparation: Block, plan: CircuitPlan, fused: bool, hits: int, readings: int) -> Demand:
+def _search(preparation: Block, plan: Plan, fused: bool, hits: int, readings: int) -> Demand:
     index, state = preparation.registers["index"], preparation.registers["state"]
     pairs, alone = (
         Pairs(estimation(preparation, plan.search_bits), plan.repeats),

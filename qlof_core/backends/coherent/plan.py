@@ -1,9 +1,10 @@
 """How finely the coherent circuits measure. A simulator's time doubles with each qubit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from qlof_core.circuits.cost import bits_for
-from qlof_core.quantum.protocol import Plan
+from qlof_core.quantum.costs import SEARCH_CODE
+from qlof_core.quantum.protocol import Narrowing, Plan
 from qlof_core.settings import Settings
 
 # A search has only to find the rows near the threshold, since each hit is then read finely.
@@ -19,43 +20,24 @@ _READINGS = 31
 _FAILURE = 1e-4
 
 
-@dataclass(frozen=True)
-class CircuitPlan(Plan):
-    """A row that is read alone gets `bits` phase bits, and the rows in superposition `search_bits`."""
-
-    search_bits: int
-
-
-def distance_plan(rows: int, columns: int, settings: Settings, fused: bool) -> CircuitPlan:
-    """The plan of step 1 for reference rows of this shape."""
+def distance_plan(rows: int, columns: int, settings: Settings, fused: bool) -> Plan:
+    """The plan of step 1 for reference rows of this shape. `bits` is the most that a reading gets."""
     bits = max(READING_QUBITS - bits_for(columns) - 1, SEARCH_BITS)
     if settings.oracles == "arithmetic":
         bits = min(bits, _MOST_ARITHMETIC_BITS)
-    return _plan(rows, bits, SEARCH_BITS, settings, fused)
+    # The fewest counting bits that tell one marked row from none.
+    plan = _plan(bits, settings, fused, counting_bits=bits_for(rows) // 2 + 2)
+    if settings.precision:
+        return plan
+    return replace(plan, narrowing=Narrowing(SEARCH_CODE, min(SEARCH_BITS, plan.bits), plan.bits))
 
 
-def scouting_plan(plan: CircuitPlan) -> CircuitPlan:
-    # A scout that stops early only leaves C wider than it had to be.
-    return replace(plan, bits=plan.search_bits, max_bits=plan.search_bits, failure=0.01, counting_bits=0)
-
-
-def ratio_plan(rows: int, slots: int, settings: Settings, fused: bool) -> CircuitPlan:
+def ratio_plan(rows: int, slots: int, settings: Settings, fused: bool) -> Plan:
     """The search for anomalies is as fine as the readings, so that both flag the same rows."""
     room = (READING_QUBITS - bits_for(rows)) // (settings.repeats or 1) - bits_for(slots) - 1
-    bits = min(max(room, SEARCH_BITS), _MOST_SCORE_BITS)
-    return replace(_plan(rows, bits, bits, settings, fused), counting_bits=0)
+    return _plan(min(max(room, SEARCH_BITS), _MOST_SCORE_BITS), settings, fused, counting_bits=0)
 
 
-def _plan(rows: int, bits: int, search_bits: int, settings: Settings, fused: bool) -> CircuitPlan:
-    if settings.precision or not fused:
-        bits = search_bits = settings.precision or _UNFUSED_BITS
-    return CircuitPlan(
-        bits=bits,
-        max_bits=bits,
-        repeats=settings.repeats or 1,
-        readings=_READINGS,
-        failure=_FAILURE,
-        # The fewest that tell one marked row from none.
-        counting_bits=bits_for(rows) // 2 + 2,
-        search_bits=search_bits,
-    )
+def _plan(bits: int, settings: Settings, fused: bool, counting_bits: int) -> Plan:
+    bits = settings.precision or (bits if fused else _UNFUSED_BITS)
+    return Plan(bits, bits, settings.repeats or 1, _READINGS, _FAILURE, counting_bits)

@@ -9,7 +9,7 @@ from qlof_core.base.arrays import Ints
 from qlof_core.base.errors import QlofError
 from qlof_core.circuits.block import Block
 from qlof_core.circuits.search import measured
-from qlof_core.devices.base import Batch, Runner, derive_seed, shots_by_register
+from qlof_core.devices.base import CircuitBatch, Runner, derive_seed, shots_by_register
 from qlof_core.model.backend import StageRun
 
 
@@ -38,7 +38,7 @@ class Sampler:
         self._calls += 1
         seed = derive_seed(*self._seed, self._calls)
         circuit = measured(block.circuit, **registers)
-        batch = Batch(circuit, shots, seed=seed, lowered=is_aer(self.runner), method=method)
+        batch = CircuitBatch(circuit, shots, seed=seed, lowered=is_aer(self.runner), method=method)
         ((counts,),) = self.runner.run([batch], self.run)
         if not counts:
             raise QlofError(f"{self.runner.name} returned no shot of a circuit. Run the scan again.")

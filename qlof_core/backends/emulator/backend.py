@@ -1,14 +1,17 @@
 """The paper's algorithm without a state vector: each measurement is drawn from its exact outcome law."""
 
 import math
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qlof_core.backends.emulator.batches import MOST_THREADS, Buffers, split
+from qlof_core.backends.emulator.batches import BUFFER_KEYS, MOST_THREADS, split
 from qlof_core.backends.emulator.limits import check_reach
 from qlof_core.base.arrays import row_of_entry, row_sums
+from qlof_core.classical.attached import Attached
 from qlof_core.model.backend import (
     Backend,
     Means,
@@ -24,10 +27,15 @@ from qlof_core.quantum.costs import default_plan
 from qlof_core.quantum.protocol import Plan
 from qlof_core.settings import Settings, Stage
 
+if TYPE_CHECKING:
+    from qlof_core.backends.emulator.reference import Reference
+
 # Step 2 keeps this many bits of a row's largest reachability distance.
 WORD_BITS = 31
 
-_VERSION = 3
+_VERSION, _NARROWED_VERSION = 3, 4
+# A narrowed search takes about as long, and as much memory at most, as ranking this many rows.
+_RANKED_PER_QUERY = 8000
 _PAIRS_PER_SHARD = 4e8
 
 
@@ -39,47 +47,64 @@ class EmulatorBackend(Backend):
 
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(name, settings)
-        self._buffers = Buffers()
+        self._references: Attached[Reference] = Attached()
+        # Batches under way, over all shards together.
+        self._turns = threading.Semaphore(MOST_THREADS)
 
     def identity(self, stage: Stage) -> dict[str, Any]:
         measured = () if stage == "density" else ("precision", "repeats", "seed")
-        return {"version": _VERSION} | {name: getattr(self.settings, name) for name in measured}
+        version = _NARROWED_VERSION if self._narrows(stage) else _VERSION
+        return {"version": version} | {name: getattr(self.settings, name) for name in measured}
+
+    def earlier_identities(self, stage: Stage) -> list[dict[str, Any]]:
+        return [self.identity(stage) | {"version": _VERSION}] if self._narrows(stage) else []
 
     def describe(self) -> str:
         return "the quantum algorithm emulated classically, each measurement drawn from its exact outcome law"
 
     def check(self, workloads: list[Workload], run: StageRun) -> None:
         for work in workloads:
-            check_reach(work, self.settings.repeats)
+            check_reach(work, self._plan(work.rows))
 
     def shard_count(self, workload: Workload) -> int:
-        return min(math.ceil((workload.new_rows or workload.rows) * workload.rows / _PAIRS_PER_SHARD), 16)
+        queries = workload.new_rows or workload.rows
+        ranked = workload.rows if self.settings.precision else min(workload.rows, _RANKED_PER_QUERY)
+        return min(math.ceil(queries * ranked / _PAIRS_PER_SHARD), 16)
 
     def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
-        from qlof_core.backends.emulator.distances import EmulatedDistances, Reference
-        from qlof_core.quantum.kernels import explaining_the_wait
-        from qlof_core.quantum.neighbors import distance_scales, find_neighbors, join_lists
+        from qlof_core.backends.emulator.distances import BufferFullError, EmulatedDistances
+        from qlof_core.backends.emulator.reference import Reference
+        from qlof_core.base.compiling import explaining_the_wait
+        from qlof_core.quantum.neighbors import find_neighbors, join_lists
 
-        plan, seed = self._plan(len(problem.reference)), self.settings.seed
-        reference, size = Reference(problem.reference.values), len(problem.reference)
-        queries, keys = problem.queries.values, problem.queries.keys
+        size, seed = len(problem.reference), self.settings.seed
+        plan = self._plan(size)
+        reference = self._references.get(problem.reference, lambda: Reference(problem.reference.values))
+        queries, keys, twins = problem.queries.values, problem.queries.keys, problem.twin
 
-        def search_batch(batch: range) -> tuple[NeighborLists, Usage]:
+        def search_batch(batch: range) -> list[tuple[NeighborLists, Usage]]:
             part, usage = slice(batch.start, batch.stop), Usage()
-            scales = distance_scales(problem, batch)
-            with self._buffers.borrow(len(batch), size) as buffer:
-                machine = EmulatedDistances(reference, queries[part], scales, keys[part], plan, seed, buffer)
-                return find_neighbors(problem, batch, machine, plan, seed, usage), usage
+            with suppress(BufferFullError), self._turns:
+                # One query's lists grow geometrically, so together they are shorter than twice the rows.
+                buffer = np.empty(min(max(BUFFER_KEYS, 2 * size), 2 * size * len(batch)), np.uint32)
+                machine = EmulatedDistances(
+                    reference, queries[part], twins[part], keys[part], plan, seed, buffer
+                )
+                return [(find_neighbors(problem, batch, machine, reference.grid, plan, seed, usage), usage)]
+            del machine, buffer
+            return search_batch(batch[: len(batch) // 2]) + search_batch(batch[len(batch) // 2 :])
 
         threads = min(run.threads, MOST_THREADS)
-        batches, parts = split(rows, size, problem.k, threads), []
+        listed = size if plan.narrowing is None else min(size, _RANKED_PER_QUERY)
+        batches, parts = split(rows, listed, min(problem.k, size), threads), []
         pool = ThreadPoolExecutor(threads)
         try:
             with explaining_the_wait(run.announce):
-                for lists, usage in pool.map(search_batch, batches):
-                    parts.append(lists)
-                    run.usage.add(usage)
-                    run.progress(len(parts) / len(batches))
+                for done, results in enumerate(pool.map(search_batch, batches), start=1):
+                    for lists, usage in results:
+                        parts.append(lists)
+                        run.usage.add(usage)
+                    run.progress(done / len(batches))
         finally:
             pool.shutdown(cancel_futures=True)
         run.usage.classical("true distances set the outcome laws from which measurements are drawn")
@@ -88,7 +113,6 @@ class EmulatorBackend(Backend):
     def review(self, usage: Usage) -> None:
         from qlof_core.quantum.neighbors import review
 
-        self._buffers.release()
         review(usage)
 
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
@@ -121,6 +145,9 @@ class EmulatorBackend(Backend):
         machine = EmulatedRatios(ratio_table(problem), problem.keys, plan, seed)
         run.usage.classical("true mean ratios set the outcome laws from which measurements are drawn")
         return measure_factors(problem, machine, plan, seed, run.usage)
+
+    def _narrows(self, stage: Stage) -> bool:
+        return stage == "neighborhood" and self.settings.precision is None
 
     def _plan(self, reference_rows: int) -> Plan:
         return default_plan(reference_rows, self.settings.precision, self.settings.repeats)

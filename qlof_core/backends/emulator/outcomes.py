@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from qlof_core.base.arrays import Floats, Ints, Keys
-from qlof_core.quantum.kernels import helper, inlined, kernel
-from qlof_core.quantum.protocol import LARGEST_CODE
+from qlof_core.base.compiling import helper, inlined, kernel
+from qlof_core.quantum.codes import LARGEST_CODE
 from qlof_core.quantum.streams import uniform
 
 # The greatest chance that an estimate is neither of the two codes around the true phase.
@@ -95,6 +95,17 @@ def bounds_at_most(code: int, near: float, far: float, steps: float, repeats: in
         sag = (math.pi / 2 * (far - near)) ** 2
         low, high = max(low, min(ends) - sag), min(high, max(ends) + sag)
     return majority(low, repeats), majority(high, repeats)
+
+
+@helper
+def most_at_most(code: int, near: float, steps: float, repeats: int) -> float:
+    """The greatest `at_most` of any phase from `near` on.
+
+    The sum of the terms falls as the phase moves away, and their numerator is at most 1.
+    """
+    if near < code + 1 or steps <= 16:
+        return bounds_at_most(code, near, steps / 2, steps, repeats)[1]
+    return majority(min(_tail(near - code, steps) - _tail(near + code + 1, steps) + 1e-11, 1.0), repeats)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Each search's reference rows, roughly in order of true distance. Only the outcome laws read this.
+"""Each search's listed rows, roughly in order of true distance. Only the outcome laws read this.
 
 A *key* is one 32-bit word: a bucket of the squared amplitude above the row's index. Sorting such words
 is several times faster and smaller than sorting distances, and a bucket's rows are told apart later.
@@ -7,8 +7,9 @@ is several times faster and smaller than sorting distances, and a bucket's rows 
 import numpy as np
 from numpy.typing import NDArray
 
-from qlof_core.base.arrays import Floats
-from qlof_core.quantum.kernels import helper, inlined, kernel
+from qlof_core.base.arrays import Floats, Indices, Ints
+from qlof_core.base.compiling import helper, inlined, kernel
+from qlof_core.model.backend import NeighborLists
 
 Words = NDArray[np.uint32]
 # Queries that share one pass over a block of the reference, and the block's rows: both stay in cache.
@@ -17,13 +18,24 @@ _BLOCK = 512
 _LARGEST_WORD = 2**63 - 1
 
 
-def rank_rows(columns: Floats, queries: Floats, searches: np.ndarray, keys: Words) -> None:
-    """Fill in each query's sorted keys, and how its search maps a squared amplitude to a bucket."""
+def rank_all(columns: Floats, queries: Floats, searches: np.ndarray, keys: Words) -> None:
+    """List every row: fill in each query's sorted keys, and how its search maps a square to a bucket."""
+    searches["beyond"] = np.inf
     squares = np.empty((_GROUP, columns.shape[1]))
     for start in range(0, len(queries), _GROUP):
         group = slice(start, start + _GROUP)
         _fill_keys(columns, queries[group], searches[group], squares, squares.view(np.int64), keys[group])
         keys[group].sort(axis=1)
+
+
+def rank_some(rows: Floats, queries: Floats, searches: np.ndarray, near: NeighborLists, keys: Words) -> None:
+    """The same for each query's nearest rows alone. The others are at least as far as the last of them."""
+    searches["beyond"] = (near.radius * searches["factor"]) ** 2 * (1 - 1e-12)
+    squares, rows = np.empty(len(keys)), rows.view()
+    rows.flags.writeable = False
+    _fill_near_keys(
+        rows, queries, searches, near.offsets, near.neighbors, squares, squares.view(np.int64), keys
+    )
 
 
 @inlined
@@ -66,7 +78,48 @@ def _fill_keys(
             sums = squares[line, start : start + _BLOCK]
             _sum_squares(columns, start, queries[line], searches[line]["factor"], sums)
     for line in range(len(queries)):
-        _pack(words[line], searches[line], keys[line])
+        _set_buckets(words[line], searches[line])
+        least, shift, index_bits = (
+            searches[line]["least"],
+            searches[line]["shift"],
+            searches[line]["index_bits"],
+        )
+        for row in range(keys.shape[1]):
+            keys[line, row] = (max(words[line, row] - least, 0) >> shift) << index_bits | row
+
+
+@kernel
+def _fill_near_keys(
+    rows: Floats,
+    queries: Floats,
+    searches: np.ndarray,
+    offsets: Ints,
+    near: Indices,
+    squares: Floats,
+    words: Ints,
+    keys: Words,
+) -> None:
+    for line in range(len(queries)):
+        search, start, stop = searches[line], offsets[line], offsets[line + 1]
+        for entry in range(start, stop):
+            squares[entry] = square_between(rows[near[entry]], queries[line], search["factor"])
+        _set_buckets(words[start:stop], search)
+        # The rows come nearest first, so only those of one bucket change places.
+        for entry in range(start, stop):
+            place, key = entry, first_key(search, squares[entry], 0) | near[entry]
+            while place > start and keys[place - 1] > key:
+                keys[place] = keys[place - 1]
+                place -= 1
+            keys[place] = key
+
+
+@inlined
+def square_between(row: Floats, query: Floats, factor: float) -> float:
+    """The squared amplitude at the widest C, which is what a key holds."""
+    total = 0.0
+    for column in range(len(row)):
+        total += ((row[column] - query[column]) * factor) ** 2
+    return total
 
 
 @helper
@@ -88,7 +141,7 @@ def _sum_squares(columns: Floats, start: int, query: Floats, factor: float, sums
 
 
 @helper
-def _pack(words: NDArray[np.int64], search: np.void, keys: Words) -> None:
+def _set_buckets(words: Ints, search: np.void) -> None:
     """The bits of a positive float rise with it, so buckets of them are evenly spaced in the logarithm."""
     least, most = _LARGEST_WORD, 0
     for row in range(len(words)):
@@ -99,5 +152,3 @@ def _pack(words: NDArray[np.int64], search: np.void, keys: Words) -> None:
     while max(most - least, 0) >> shift >= 1 << (32 - index_bits):
         shift += 1
     search["least"], search["shift"] = least, shift
-    for row in range(len(words)):
-        keys[row] = (max(words[row] - least, 0) >> shift) << index_bits | row
