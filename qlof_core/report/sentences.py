@@ -34,7 +34,8 @@ def scanned(record: RunRecord) -> str:
         rows += f" ({skipped:,} more skipped)"
     against = ""
     if baseline:
-        against = f" against the {baseline.scored_rows:,} rows of {printable(baseline.name, 200)}"
+        the = "the " * (baseline.scored_rows == baseline.rows)
+        against = f" against {the}{baseline.scored_rows:,} rows of {printable(baseline.name, 200)}"
     if record.sample:
         whose = f" of {printable(baseline.name, 200)}" if baseline else ""
         against = f" against a random sample of {record.sample.rows:,} rows{whose}"
