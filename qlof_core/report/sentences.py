@@ -3,6 +3,7 @@
 from typing import Any
 
 from qlof_core.analysis import blend
+from qlof_core.analysis.findings import ANOMALY_TYPES
 from qlof_core.analysis.record import InputFacts, Reason, RunRecord, StageFacts, WorstRow
 from qlof_core.base.wording import (
     amount_text,
@@ -202,6 +203,11 @@ def reason_text(reason: Reason) -> str:
 
 def row_score(row: WorstRow, record: RunRecord) -> str:
     return score_text(row.score, below=None if row.is_anomaly else record.found.cut.score)
+
+
+def own_k(row: WorstRow) -> int | None:
+    """Under a range of k, the one that gave the row its score. Only LOF is taken over the range."""
+    return None if row.anomaly_type == ANOMALY_TYPES[1] else row.k
 
 
 def interval_text(row: WorstRow) -> str:

@@ -153,7 +153,7 @@ def _row_cells(row: WorstRow, record: RunRecord) -> dict[str, str]:
         "id": printable(row.id or "", 40),
         "group": printable(row.group or "", 30),
         "score" if sentences.is_blend(record) else "lof": sentences.row_score(row, record),
-        "k": str(row.k or ""),
+        "k": str(sentences.own_k(row) or ""),
         "type": (row.anomaly_type or "") * row.is_anomaly,
         "filled in": printable(", ".join(row.filled_in), 40),
         "interval": sentences.interval_text(row),

@@ -48,6 +48,16 @@ def test_the_blend_is_explained_and_its_rows_are_told_in_words():
     assert worst_lines(record)[0]["score"] == record.found.worst[0].score
 
 
+def test_a_range_of_k_is_named_only_beside_a_score_that_lof_gave():
+    record = record_of(scan([*range(29), 500], score="blend", k=5, k_max=7))
+    for row, kind in zip(
+        record.found.worst, ("far from everything", "odd among its neighbors"), strict=False
+    ):
+        row.anomaly_type = kind
+    first, second = re.findall(r"^ [12]\. Row .*", terminal_summary(record), re.MULTILINE)
+    assert ("at k=" in first, "at k=" in second) == (False, True)
+
+
 def test_a_table_without_anomalies_says_what_no_row_reached():
     text = terminal_summary(record_of(scan(BASE, threshold=9)))
     assert "No anomalies in 5 rows: none has a score of 9 or more." in text
