@@ -1,6 +1,6 @@
-"""How well shallow circuits score a small table under a device's noise, with and without the correction.
+"""How well shallow circuits score a small table under a device's noise, and how true their errors are.
 
-    python benchmarks/noise.py [--tables 5] [--backend braket-local --backend ibm:fake_guadalupe]
+    python benchmarks/noise.py [--tables 5] [--backend ibm:fake_fez] [--uncorrected] [--unpacked]
 
 Each table has 24 rows and 4 columns: 23 rows from a normal law and one planted outlier. k is 4.
 """
@@ -13,6 +13,7 @@ from scipy.stats import spearmanr
 
 from qlof_core.pipeline.in_memory import score_values
 from qlof_core.settings import Settings
+from qlof_core.stages.standard_error import standard_error
 
 ROWS, COLUMNS, K = 24, 4, 4
 OUTLIER_DISTANCE = 7.0
@@ -26,17 +27,22 @@ def planted_table(seed):
 
 
 def compare(rows, settings):
-    exact, _ = score_values(rows, Settings(backend="exact", k=K))
+    exact, _ = score_values(rows, Settings(backend="exact", k=settings.k))
     started = time.process_time()
     measured, usage = score_values(rows, settings)
     seconds = time.process_time() - started
     truth, found = exact.factors.lof, measured.factors
+    tables = measured.neighborhoods, measured.densities
+    error = standard_error(tables, found, tables, measured.points, settings.k)
     return {
+        "within 1": np.mean(np.abs(found.lof - truth) <= error),
+        "within 2": np.mean(np.abs(found.lof - truth) <= 2 * error),
+        "narrower": np.median((found.lof_high - found.lof_low) / (4 * error)),
         "correlation": spearmanr(truth, found.lof).statistic,
         "error": np.median(np.abs(found.lof - truth)),
         "first": found.lof.argmax() == measured.place[-1],
         "held": np.mean((found.lof_low <= truth) & (truth <= found.lof_high)),
-        "circuits": sum(stage.circuits for stage in usage.values()),
+        "shots": sum(stage.shots for stage in usage.values()),
         "seconds": seconds,
     }
 
@@ -44,31 +50,25 @@ def compare(rows, settings):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--tables", type=int, default=5, help="how many tables to scan on each backend")
-    parser.add_argument("--backend", action="append", help="a simulator; may be given several times")
-    options = parser.parse_args()
+    parser.add_argument("--backend", default="ibm:fake_fez", help="a simulator or a simulated device")
+    parser.add_argument("--uncorrected", action="store_true")
+    parser.add_argument("--unpacked", action="store_true")
+    options = vars(parser.parse_args())
+    tables = options.pop("tables")
 
+    runs = [compare(planted_table(seed), Settings(k=K, seed=seed, **options)) for seed in range(tables)]
+    each = {name: np.array([run[name] for run in runs]) for name in runs[0]}
     print(
-        "| backend | rank correlation: median (lowest) | median error | outlier first "
-        "| intervals that hold the exact score | circuits | CPU seconds |"
+        "| rank correlation: median (lowest) | median error | outlier first | intervals that hold "
+        "| within 1 and 2 standard errors | interval over ±2 standard errors | shots | CPU seconds |"
     )
-    print("|---" * 7 + "|")
-    for backend in options.backend or ["braket-local", "ibm:fake_guadalupe"]:
-        for uncorrected in (False, True) if backend.startswith("ibm:") else (False,):
-            runs = [
-                compare(
-                    planted_table(seed), Settings(backend=backend, k=K, seed=seed, uncorrected=uncorrected)
-                )
-                for seed in range(options.tables)
-            ]
-            each = {name: np.array([run[name] for run in runs]) for name in runs[0]}
-            print(
-                f"| `{backend}{' --uncorrected' * uncorrected}` "
-                f"| {np.median(each['correlation']):.3f} ({each['correlation'].min():.3f}) "
-                f"| {np.median(each['error']):.3f} | {each['first'].sum()} of {len(runs)} "
-                f"| {each['held'].mean():.0%} | {np.median(each['circuits']):,.0f} "
-                f"| {np.median(each['seconds']):.0f} |",
-                flush=True,
-            )
+    print("|---" * 8 + "|")
+    print(
+        f"| {np.median(each['correlation']):.3f} ({each['correlation'].min():.3f}) "
+        f"| {np.median(each['error']):.3f} | {each['first'].sum()} of {tables} | {each['held'].mean():.0%} "
+        f"| {each['within 1'].mean():.0%}, {each['within 2'].mean():.0%} | {np.median(each['narrower']):.1f} "
+        f"| {np.median(each['shots']):,.0f} | {np.median(each['seconds']):.0f} |"
+    )
 
 
 if __name__ == "__main__":

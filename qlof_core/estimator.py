@@ -84,8 +84,10 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         As the command line's flags of the same names.
     store : str, path or None
         A folder or s3:// URL that keeps finished stages and device jobs. Paid devices need one.
-    max_cost, max_shots, resubmit
+    max_cost, max_shots, max_device_seconds, resubmit
         As the flags of the same names. Each call that computes has the whole budget.
+    uncorrected, unpacked, twirling, dynamical_decoupling
+        How a device runs shallow circuits, as the flags of the same names.
     metric, p, metric_params
         As in scikit-learn. A metric that is no Euclidean distance in any space needs the exact backend.
     n_jobs : int or None
@@ -128,8 +130,13 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         seed: int = 0,
         max_cost: float | None = None,
         max_shots: int | None = None,
+        max_device_seconds: float | None = None,
         store: str | os.PathLike[str] | None = None,
         resubmit: bool = False,
+        uncorrected: bool = False,
+        unpacked: bool = False,
+        twirling: bool = False,
+        dynamical_decoupling: bool = False,
         algorithm: str = "auto",
         leaf_size: int = 30,
         metric: str | Callable[..., float] = "minkowski",
@@ -153,8 +160,13 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         self.seed = seed
         self.max_cost = max_cost
         self.max_shots = max_shots
+        self.max_device_seconds = max_device_seconds
         self.store = store
         self.resubmit = resubmit
+        self.uncorrected = uncorrected
+        self.unpacked = unpacked
+        self.twirling = twirling
+        self.dynamical_decoupling = dynamical_decoupling
         self.algorithm = algorithm
         self.leaf_size = leaf_size
         self.metric = metric

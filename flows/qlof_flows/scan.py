@@ -16,6 +16,8 @@ from qlof_core.pipeline.streaming.sampled_scan import SampledScan
 from qlof_core.pipeline.verdict import raise_if_failed
 from qlof_core.settings import Settings, Stage
 from qlof_core.sources.databases.urls import redacted
+from qlof_tasks.cancelling import cancel_device_jobs
+from qlof_tasks.credentials import load_credentials
 from qlof_tasks.publishing import publish_batch
 from qlof_tasks.states import Parameters, fails_plainly
 from qlof_tasks.steps import density, factor, neighborhood, read, stream, write
@@ -43,7 +45,12 @@ def _run_name() -> str:
 
 
 def _flow(command: str) -> Callable[[Callable[Parameters, Any]], Flow[Parameters, Any]]:
-    decorate = flow(name=f"qlof-{command}", flow_run_name=_run_name, persist_result=False)
+    decorate = flow(
+        name=f"qlof-{command}",
+        flow_run_name=_run_name,
+        persist_result=False,
+        on_cancellation=[cancel_device_jobs],
+    )
     return lambda function: decorate(fails_plainly(function))
 
 
@@ -101,7 +108,7 @@ def batch_flow(input: str | list[str], out: str, settings: Settings = _DEFAULTS)
     chooser.see_locations(inputs)
     if chooser.settings.one_table:
         return _scan(ScanRequest(inputs, out, settings))
-    summary = Batch(inputs, out, settings).run(_scan_as_subflow)
+    summary = Batch(inputs, out, settings).run(_scan_as_subflow, load_credentials(settings.credentials_block))
     publish_batch(summary)
     return raise_if_failed(summary, settings).as_json()
 

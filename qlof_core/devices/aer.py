@@ -43,7 +43,7 @@ class AerRunner(Runner):
         return transpile(circuit, basis_gates=_GATES, optimization_level=1, seed_transpiler=0)
 
     def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
-        ready = (batch if _is_native_template(batch) else self._lowered(batch, run) for batch in batches)
+        ready = (batch if _is_native_template(batch) else self.lowered(batch, run) for batch in batches)
         return [simulate(self._simulator, batch, run.threads, tick) for batch in ready]
 
     @cached_property

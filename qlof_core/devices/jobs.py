@@ -1,12 +1,14 @@
 """List a store's device jobs, and cancel them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.devices.registry import make_service
-from qlof_core.devices.remote.dispatch import collect
-from qlof_core.devices.remote.service import TRIES_TO_CONNECT, Service
+from qlof_core.devices.remote import budget
+from qlof_core.devices.remote.service import Service
+from qlof_core.devices.remote.tracking import cancel, scan_of
+from qlof_core.model.backend import StageRun
 from qlof_core.model.files import Files
 from qlof_core.store.journal import Job, Journal
 
@@ -20,10 +22,11 @@ def list_jobs(files: Files) -> list[dict[str, Any]]:
             "state": _state(job),
             "circuits": len(job.intent.places),
             "shots": job.intent.shots,
-            "dollars": round(job.intent.dollars, 2)
-            if job.intent.dollars is not None and job.billed
-            else None,
+            "dollars": job.intent.dollars and round(job.intent.dollars, 2) if job.billed else None,
+            "device_seconds": budget.seconds_of(job) if job.billed else None,
             "backend": job.intent.backend,
+            "instance": job.intent.account.get("name"),
+            "plan": job.intent.account.get("plan"),
             "vendor_id": job.vendor_id,
         }
         for job in Journal(files).jobs()
@@ -35,39 +38,53 @@ def cancel_jobs(files: Files, ids: Sequence[str] | None) -> list[str]:
     journal = Journal(files)
     jobs = journal.jobs()
     chosen = [job for job in jobs if not job.outcome] if ids is None else [_pick(jobs, id_) for id_ in ids]
+    sentences, failed = _cancel_each(chosen, journal, None, spare_running=False)
+    if failed:
+        raise QlofError(" ".join(sentences))
+    return sentences
+
+
+def note_run(files: Files, run_id: str, scan: str) -> None:
+    """Record that a Prefect run works on the scan that `StageRun.scan` names, for `cancel_run`."""
+    Journal(files).note_run(run_id, scan_of(StageRun(scan=scan)))
+
+
+def cancel_run(files: Files, run_id: str, credentials: Mapping[str, str] | None) -> list[str]:
+    """Cancel the queued jobs of a run's scans. Returns a sentence on each, and one on what was spent."""
+    journal = Journal(files)
+    jobs = [job for scan in journal.scans_of(run_id) for job in journal.jobs_of(scan)]
+    if not jobs:
+        return []
+    sentences, _ = _cancel_each(
+        [job for job in jobs if not job.outcome], journal, credentials, spare_running=True
+    )
+    cancelled = [job for job in jobs if job.outcome and job.outcome.state == "cancelled"]
+    spent = budget.spent_on(job for job in jobs if job not in cancelled)
+    sentences.append(f"The run has spent up to {budget.in_words(spent)}, and their results are kept.")
+    if cancelled:
+        sentences.append(f"The cancelled jobs held {budget.in_words(budget.spent_on(cancelled))}.")
+    return sentences
+
+
+def _cancel_each(
+    jobs: list[Job], journal: Journal, credentials: Mapping[str, str] | None, spare_running: bool
+) -> tuple[list[str], bool]:
+    """A sentence on each job, and whether any of them could not be cancelled."""
     services: dict[str, Service] = {}
-    lines, faults = [], []
-    for job in chosen:
+    sentences, failed = [], False
+    for job in jobs:
         if job.outcome:
-            lines.append(f"Job {job.name} had already ended: {job.outcome.state}.")
+            sentences.append(f"Job {job.name} had already ended: {job.outcome.state}.")
             continue
         backend = job.intent.backend
         try:
-            services[backend] = services.get(backend) or make_service(backend)
-            lines.append(f"Job {job.name} {_cancel(job, journal, services[backend])}.")
+            services[backend] = services.get(backend) or make_service(backend, credentials)
+            sentences.append(cancel(job, journal, services[backend], spare_running))
         except QlofError as error:
             # One job's trouble must not leave the others running.
-            faults.append(f"Job {job.name} was not cancelled. {error}")
-    if faults:
-        raise QlofError(" ".join([*lines, *faults]))
-    return lines
-
-
-def _cancel(job: Job, journal: Journal, service: Service) -> str:
-    def quietly(message: str) -> None:
-        pass
-
-    if job.vendor_id is None:
-        request = journal.request(job)
-        found = service.with_retries(lambda: service.find(job.intent, request), quietly, TRIES_TO_CONNECT)
-        if found is None:
-            return f"has not reached {service.vendor}, so there is nothing to cancel"
-        journal.note_sent(job, found)
-    service.with_retries(lambda: service.cancel(str(job.vendor_id)), quietly, TRIES_TO_CONNECT)
-    collect(job, journal, service, quietly)
-    if job.outcome is None:
-        return f"is being cancelled by {service.vendor}"
-    return "is cancelled" if job.outcome.state == "cancelled" else f"had already ended: {job.outcome.state}"
+            sentences.append(f"Job {job.name} was not cancelled. {error}")
+            failed = True
+    return sentences, failed
 
 
 def _pick(jobs: list[Job], wanted: str) -> Job:

@@ -1,5 +1,6 @@
 """From a backend's name to the runner of its circuits, and to its vendor's job service."""
 
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import Any
@@ -31,9 +32,9 @@ def make_runner(name: str, settings: Settings) -> Runner:
     return _class_for(name, _RUNNERS)(name, settings)
 
 
-def make_service(name: str) -> Service:
-    """The service behind a paid backend, with the credentials from the usual places."""
-    return _class_for(name, _SERVICES)(None)
+def make_service(name: str, credentials: Mapping[str, str] | None) -> Service:
+    """The service behind a paid backend. Without `credentials` it looks in the vendor's usual places."""
+    return _class_for(name, _SERVICES)(credentials)
 
 
 def _class_for(name: str, classes: dict[str, str]) -> Any:

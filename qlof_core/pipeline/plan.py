@@ -15,6 +15,7 @@ from qlof_core.model.tables import Factors, Points
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.work import Comparison, Finished
 from qlof_core.settings import STAGES, Settings, Stage
+from qlof_core.stages.standard_error import standard_error
 
 
 class Plan:
@@ -93,9 +94,21 @@ class Plan:
         return Rating(columns, view_of, in_pile, settings.k)
 
     def _lof_columns(self, runner: StageRunner, finished: Finished) -> Columns:
+        kinds = {self.settings.kind_of(self.settings.backend_of(stage)) for stage in STAGES}
+
         def at(k: int) -> Columns:
-            neighborhoods, densities, factors = (runner.table(self.by_k[k], s, finished) for s in STAGES)
-            return lof_columns(neighborhoods, densities, factors, k)
+            own, known = self.by_k[k], self.by_k[k].baseline
+            neighborhoods, densities, factors = (runner.table(own, stage, finished) for stage in STAGES)
+            columns = lof_columns(neighborhoods, densities, factors, k)
+            if kinds - {"exact"} == {"shallow"}:
+                ours = theirs = neighborhoods, densities
+                if known:
+                    theirs = (
+                        runner.table(known, "neighborhood", finished),
+                        runner.table(known, "density", finished),
+                    )
+                columns["lof_standard_error"] = standard_error(ours, factors, theirs, own.reference, k)
+            return columns
 
         return reduce(higher, map(at, sorted(self.by_k)))
 

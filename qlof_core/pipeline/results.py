@@ -14,6 +14,7 @@ from qlof_core.analysis.record import Agreement, Choice, Cost, RunRecord, StageF
 from qlof_core.base import VERSION
 from qlof_core.base.advice import Spelling, as_flag, worded
 from qlof_core.base.progress import Warnings
+from qlof_core.devices.admission import spending
 from qlof_core.model.usage import Usage
 from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.runner import StageRunner
@@ -119,7 +120,7 @@ def facts_of(
         queries_by_oracle=spent.oracle_queries,
         classical_steps=whole.classical_steps + _steps_after(stage, settings),
         counts=whole.counts,
-        details=first.usage.details,
+        details=first.usage.details | spending([result.record.usage for result in results]),
         original_cost=_cost(whole, sum(result.record.seconds for result in results)),
         key=first.key,
         digest=first.table.digest if first.table else "",

@@ -9,6 +9,7 @@ from qlof_core.backends.registry import make_backend
 from qlof_core.base.arrays import Ints
 from qlof_core.base.machine import cores
 from qlof_core.base.progress import Progress, Warnings, log
+from qlof_core.devices.admission import admit
 from qlof_core.model.backend import Backend, StageRun, Workload
 from qlof_core.model.tables import Neighborhoods, Points, Scores
 from qlof_core.pipeline.shards import ShardedSearch, ShardRunner, on_threads, shard_ranges
@@ -76,6 +77,13 @@ class StageRunner:
 
     def check(self, comparisons: Sequence[Comparison], finished: Finished) -> None:
         """Refuse at once what is beyond a backend's reach or budget. Finished stages do not count."""
+        run = self.quote(comparisons, finished)
+        admit(run.bills)
+        for message in run.usage.warnings:
+            self.warn(message)
+
+    def quote(self, comparisons: Sequence[Comparison], finished: Finished) -> StageRun:
+        """Refuse what is beyond a backend's reach. The run that it gives has the devices' bills."""
         workloads: dict[Backend, list[Workload]] = {}
         for comparison in comparisons:
             stages: dict[Backend, list[Stage]] = {}
@@ -88,8 +96,7 @@ class StageRunner:
         run = self._new_run()
         for backend, work in workloads.items():
             backend.check(work, run)
-        for message in run.usage.warnings:
-            self.warn(message)
+        return run
 
     def run(
         self,

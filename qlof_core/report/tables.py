@@ -121,7 +121,7 @@ def _is_all_numbers(findings: Findings) -> bool:
 def _optional_results(findings: Findings) -> list[str]:
     # Under LOF the score's bounds would only repeat those of `lof`.
     bounds = ["score_low", "score_high"] if findings.settings.score == "blend" else []
-    return [name for name in (*bounds, "k") if name in findings.columns]
+    return [name for name in (*bounds, "k", "lof_standard_error") if name in findings.columns]
 
 
 def reason_columns(findings: Findings) -> Columns:

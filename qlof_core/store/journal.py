@@ -2,11 +2,12 @@
 
     jobs/NAME/request.json     exactly what goes to the vendor
     jobs/NAME/intent.json      written before the submission
-    jobs/NAME/claim-N.json     which process may submit; rewritten while that process lives
+    jobs/NAME/claim-0.json     which process may submit; rewritten while that process lives
     jobs/NAME/sent.json        the vendor's id
     jobs/NAME/outcome.json     the counts, or why there are none
     jobs/scans/SCAN/NAME.json  the jobs that count against one scan's budget
     jobs/choices/KEY.json      choices that a resumed run must repeat
+    jobs/runs/RUN/SCAN.json    the scans whose jobs are cancelled with a Prefect run
 
 Of several processes that write a request, an intent, a claim, an id or a choice, the first one wins.
 """
@@ -26,8 +27,9 @@ from qlof_core.store.formats import FORMAT_VERSION, digest_of, json_object, refu
 
 # A job's circuits and angles as JSON values, in the form that its vendor's service sends.
 Payload = dict[str, Any]
+# Two conditional writes that race in S3 can both fail.
+_TRIES_TO_CREATE = 5
 _INTENT = re.compile(r"jobs/([0-9a-f]+)/intent\.json")
-_CLAIM = re.compile(r".*/claim-(\d+)\.json")
 
 
 class DamagedJournalError(QlofError):
@@ -47,6 +49,11 @@ class Intent(BaseModel):
     places: list[int]
     shots_per_circuit: int
     dollars: float | None
+    # The estimated device time, and the time after which the vendor is told to stop the job.
+    seconds: float | None = None
+    max_seconds: int | None = None
+    # Who pays, where a vendor's account has several choices: IBM's instance, with its name and plan.
+    account: dict[str, str] = {}
 
     @property
     def shots(self) -> int:
@@ -61,6 +68,10 @@ class Outcome(BaseModel):
     reason: str = ""
     # In the order of the intent's places. A circuit that did not run has no counts.
     counts: list[dict[int, int]] = []
+    # The device time that was charged, if the vendor has said.
+    seconds: float | None = None
+    # Whether the vendor stopped the job at its `max_seconds`.
+    out_of_time: bool = False
 
 
 @dataclass
@@ -82,16 +93,14 @@ class Job:
         return {place: seen for place, seen in zip(self.intent.places, returned, strict=False) if seen}
 
     @property
+    def unconfirmed(self) -> bool:
+        """Booked, with no word from the vendor."""
+        return self.vendor_id is None and self.outcome is None
+
+    @property
     def billed(self) -> bool:
         """Vendors may charge for failed and cancelled jobs, so those count too."""
         return self.outcome is None or self.outcome.state != "refused"
-
-
-@dataclass(frozen=True)
-class Claim:
-    number: int
-    # Changes whenever the holder shows that it is alive.
-    beat: bytes | None
 
 
 class Journal:
@@ -105,6 +114,16 @@ class Journal:
     def choice(self, key: str) -> Any:
         return self._read(f"jobs/choices/{key}.json")
 
+    def revise(self, key: str, choice: Any) -> None:
+        """Replace a choice on which no job rests yet."""
+        self.files.write(f"jobs/choices/{key}.json", _encode(choice))
+
+    def note_run(self, run: str, scan: str) -> None:
+        self.files.write(f"jobs/runs/{run}/{scan}.json", _encode(scan))
+
+    def scans_of(self, run: str) -> list[str]:
+        return self._names_in(f"jobs/runs/{run}")
+
     def intend(self, intent: Intent, request: Payload) -> Job:
         self._keep_first(f"jobs/{intent.name}/request.json", request)
         self.files.write(f"jobs/scans/{intent.scan}/{intent.name}.json", _encode(intent.name))
@@ -116,16 +135,23 @@ class Journal:
             raise self._damaged(name)
         return request
 
-    def last_claim(self, job: Job) -> Claim | None:
-        matches = filter(None, (_CLAIM.fullmatch(info.name) for info in self.files.list(f"jobs/{job.name}")))
-        number = max((int(match[1]) for match in matches), default=None)
-        return None if number is None else Claim(number, self.files.read(_claim_name(job, number)))
+    def heartbeat(self, job: Job) -> bytes | None:
+        """None when nobody has claimed the job. Otherwise it changes as long as the claim's holder lives."""
+        # Journals of qlof 0.1.0 can hold further claims, but none without the first.
+        return self.files.read(_claim_name(job))
 
-    def claim(self, job: Job, number: int) -> bool:
-        return self.files.create(_claim_name(job, number), _encode(uuid.uuid4().hex))
+    def claim(self, job: Job) -> bool:
+        """Take the right to submit a job. Of several racing callers, one gets True."""
+        name, mark = _claim_name(job), _encode(uuid.uuid4().hex)
+        # A write that was repeated after a lost reply finds its own file in the way.
+        return self.files.create(name, mark) or self.files.read(name) == mark
 
-    def renew(self, job: Job, number: int) -> None:
-        self.files.write(_claim_name(job, number), _encode(uuid.uuid4().hex))
+    def release(self, job: Job) -> None:
+        """Give a claim up, when it is certain that the vendor has not taken the job on."""
+        self.files.delete(_claim_name(job))
+
+    def renew(self, job: Job) -> None:
+        self.files.write(_claim_name(job), _encode(uuid.uuid4().hex))
 
     def note_sent(self, job: Job, vendor_id: str) -> None:
         """Sets the job's id: this one, unless another process has recorded one."""
@@ -159,11 +185,8 @@ class Journal:
         return sorted(found, key=lambda job: job.intent.created)
 
     def jobs_of(self, scan: str) -> list[Job]:
-        names = (
-            info.name.rpartition("/")[2].removesuffix(".json")
-            for info in self.files.list(f"jobs/scans/{scan}")
-        )
-        return [job for job in filter(None, map(self.job, names)) if job.intent.scan == scan]
+        found = map(self.job, self._names_in(f"jobs/scans/{scan}"))
+        return [job for job in found if job and job.intent.scan == scan]
 
     def _job(self, intent: dict[str, Any]) -> Job:
         job = Job(Intent.model_validate(intent))
@@ -171,16 +194,23 @@ class Journal:
         return job
 
     def _keep_first(self, name: str, value: Any) -> Any:
-        if (earlier := self._read(name)) is not None:
-            return earlier
-        self.files.create(name, _encode(value))
-        return self._read(name)
+        for _ in range(_TRIES_TO_CREATE):
+            if (kept := self._read(name)) is not None:
+                return kept
+            self.files.create(name, _encode(value))
+        raise QlofError(
+            f"{self.files.location} does not keep the journal file {name}. Run the command again."
+        )
+
+    def _names_in(self, folder: str) -> list[str]:
+        names = (info.name.rpartition("/")[2] for info in self.files.list(folder))
+        return [name.removesuffix(".json") for name in names if name.endswith(".json")]
 
     def _read(self, name: str) -> Any:
         if (content := self.files.read(name)) is None:
             return None
         stored = json_object(content)
-        refuse_newer(stored.get("format_version"), f"The job journal in {self.files.location}", "--store")
+        refuse_newer(stored.get("format_version"), f"The job journal in {self.files.location}")
         if stored.get("checksum") != digest_of(stored.get("value")):
             raise self._damaged(name)
         return stored["value"]
@@ -192,8 +222,8 @@ class Journal:
         )
 
 
-def _claim_name(job: Job, number: int) -> str:
-    return f"jobs/{job.name}/claim-{number}.json"
+def _claim_name(job: Job) -> str:
+    return f"jobs/{job.name}/claim-0.json"
 
 
 def _encode(value: Any) -> bytes:

@@ -14,6 +14,7 @@ from qlof_core.pipeline.streaming.sampled_scan import SampledScan
 from qlof_core.pipeline.work import Finished
 from qlof_core.settings import STAGES, Stage
 from qlof_core.settings.backends import is_remote
+from qlof_tasks.cancelling import note_scan
 from qlof_tasks.credentials import load_credentials
 from qlof_tasks.publishing import publish_run
 from qlof_tasks.shards import run_shards
@@ -28,6 +29,7 @@ def read(request: ScanRequest, scan: Scan | None = None) -> Scan:
     """Read the input, unless the caller has, and refuse what cannot be done."""
     scan = scan or steps.read(request)
     scan.check(load_credentials(request.settings.credentials_block))
+    note_scan(scan)
     return scan
 
 

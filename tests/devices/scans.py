@@ -18,6 +18,7 @@ from tests.definition import lof_by_definition
 
 # No two distances from one row are near each other, so measuring cannot change a neighborhood at k=2.
 SMALL = [[0, 0], [1, 0.2], [3, 1], [7, 0], [20, 6]]
+QUICK = ("--shots", 64)
 # The command, with the stand-ins' short pauses.
 _QUICK_QLOF = (
     "import sys; from qlof_cli.main import main; from tests.devices.stand_ins.server import PACE, QUICK_PACE;"

@@ -61,7 +61,9 @@ def test_ibm_jobs_keep_to_the_limit_on_control_instructions(workdir, ibm, monkey
 
 
 def test_shots_outside_the_devices_range_are_refused(workdir, braket):
-    assert "takes 1 to 20,000 shots" in scan(workdir, braket, "--shots", 30_000, status=2).stderr
+    assert (
+        "takes 1 to 20,000 shots" in scan(workdir, braket, "--shots", 30_000, "--unpacked", status=2).stderr
+    )
 
 
 def test_the_refusal_names_a_budget_that_is_enough_and_is_kept(workdir, vendor):

@@ -145,7 +145,7 @@ def test_jobs_can_be_cancelled_also_when_their_reply_was_lost(workdir, vendor):
     with pytest.raises(QlofError, match="cannot be reached"):
         run_round(workdir, vendor.backend)
     vendor.after["submit"].extend([hang_up] * 12)
-    vendor.before["search"].extend([hang_up] * 11)
+    vendor.before["search"].extend([hang_up] * 12)
     with pytest.raises(QlofError, match="cannot be reached"):
         run_round(workdir, vendor.backend, flips([1]), attempt="two")
     vendor.before.clear()

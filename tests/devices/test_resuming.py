@@ -35,7 +35,6 @@ def test_a_scan_killed_at_each_step_resumes_and_pays_once(workdir, vendor):
         finished(process, status=-9)
         return [job["state"] for job in listed_jobs(workdir)], len(vendor.jobs)
 
-    assert killed_at(vendor.before["submit"]) == (["unconfirmed"], 0)
     assert killed_at(vendor.after["submit"]) == (["unconfirmed"], 1)
     # From here on only the search can find that job: a client token may have expired.
     vendor.honors_tokens = False
@@ -43,7 +42,7 @@ def test_a_scan_killed_at_each_step_resumes_and_pays_once(workdir, vendor):
     states, sent = killed_at(vendor.after["poll"])
     assert (states[0], states[-1], len(states)) == ("done", "under way", sent)
 
-    assert "is already on" in scan(workdir, vendor).stderr
+    assert "This scan has begun" in scan(workdir, vendor).stderr
     assert_scores_are_right(workdir)
     assert vendor.saw_each_job_once()
     assert vendor.shots == sum(
@@ -68,9 +67,13 @@ def test_pruned_stages_come_back_from_the_journal_and_only_a_rerun_pays_again(wo
 
 @pytest.mark.parametrize("fault", [hang_up, failing(500), failing(503)], ids=["hang-up", "500", "503"])
 @pytest.mark.parametrize("when", ["before", "after"])
-def test_a_submission_without_a_reply_is_found_or_sent_again(workdir, vendor, when, fault, monkeypatch):
+def test_a_submission_without_a_reply_makes_one_job(workdir, vendor, when, fault, monkeypatch):
     monkeypatch.setattr(PACE, "lease", 0.06)
     getattr(vendor, when)["submit"].append(fault)
+    if (vendor.name, when) == ("ibm", "before"):
+        with pytest.raises(QlofError, match=r"may have reached.*--resubmit"):
+            run_round(workdir, vendor.backend)
+        assert run_round(workdir, vendor.backend, resubmit=True)[0] == FLIPPED
     assert run_round(workdir, vendor.backend)[0] == FLIPPED
     assert len(vendor.jobs) == 1
 
@@ -120,13 +123,11 @@ def test_overlapping_runs_share_one_job_even_when_sending_outlasts_the_lease(wor
 def test_a_new_calibration_does_not_change_a_stage_that_is_under_way(workdir, ibm):
     ibm.before["submit"].extend([nothing, failing(400)])
     scan(workdir, ibm, status=1)
-    for gate in ibm.properties["gates"]:
-        if gate["gate"] == "cx":
-            gate["parameters"][0]["value"] = 0.15
+    ibm.recalibrate(0.15)
     scan(workdir, ibm)
     powers = {name: stage["details"]["grover_powers"] for name, stage in workdir.record()["stages"].items()}
     assert powers["neighborhood"] == [0, 1, 2, 4, 8]
-    assert powers["density"] == [0]
+    assert powers["density"] == [0, 1]
     assert ibm.saw_each_job_once()
 
 

@@ -6,11 +6,20 @@ import numpy as np
 
 from qlof_core.backends.shallow.fit import STANDARD_ERRORS, Bounded
 from qlof_core.backends.shallow.meter import Meter, Vectors
-from qlof_core.backends.shallow.plan import SMALLER_K, allowance, check_reach, check_width, is_device, plan
+from qlof_core.backends.shallow.plan import (
+    SMALLER_K,
+    allowance,
+    check_reach,
+    check_width,
+    is_device,
+    means_purpose,
+    plan,
+)
 from qlof_core.backends.shallow.search import PairSearch
 from qlof_core.backends.stage_costs import cost_table, total_quote
-from qlof_core.base.advice import advice
+from qlof_core.base.advice import Mention, Message, advice
 from qlof_core.base.arrays import Floats, Mask, row_of_entry
+from qlof_core.circuits.cost import bits_for
 from qlof_core.devices.registry import make_runner
 from qlof_core.model.backend import (
     Backend,
@@ -46,15 +55,24 @@ class ShallowBackend(Backend):
             # A seed means nothing to a device, so another one must not make the user pay again.
             "seed": None if self.runner.paid else self.settings.seed,
             "uncorrected": self.settings.uncorrected,
+            # Only options that are switched on: the defaults must find what qlof 0.1.0 stored and paid for.
+            **{option: True for option in self.runner.options if getattr(self.settings, option)},
         }
 
     def describe(self) -> str:
         return f"shallow circuits on {self.runner.describe()}; the nearest rows are picked classically"
 
     def check(self, workloads: list[Workload], run: StageRun) -> None:
+        for option in ("unpacked", "twirling", "dynamical_decoupling"):
+            if getattr(self.settings, option) and option not in self.runner.options:
+                run.usage.warn(Message(Mention(option), f" has no effect on {self.name}."))
+        # Today's calibration must not keep a scan from results that it has paid for.
+        if self.runner.resume(run):
+            return
         check_reach(self.meter, workloads, run)
-        if self.runner.paid:
+        if self.runner.paid or (self.settings.has_budget and is_device(self.meter, run)):
             self.runner.admit(total_quote(plan(self.meter, workloads, run)), run)
+            self.meter.designer.note_plan(run)
 
     def estimate(self, workloads: list[Workload], run: StageRun) -> dict[str, Any]:
         """What the work would cost, by stage and in all. It runs nothing and needs no budget."""
@@ -67,7 +85,12 @@ class ShallowBackend(Backend):
         notes = [note]
         if is_device(self.meter, run) and not self.runner.paid:
             notes.append("The simulation is free. Jobs and device time are what the real device would take.")
-        return cost_table(self.name, plan(self.meter, workloads, run), notes)
+        costs = plan(self.meter, workloads, run)
+        if self.meter.designer.packs:
+            notes.append(
+                "Each circuit here holds many small ones, side by side on lines of the device's qubits."
+            )
+        return cost_table(self.name, costs, [*notes, *self.runner.notes(total_quote(costs), run)])
 
     def search(self, problem: SearchProblem, rows: range, run: StageRun) -> NeighborLists:
         """Step 1 for all queries at once: each pair's distance is the length of its column differences."""
@@ -76,7 +99,9 @@ class ShallowBackend(Backend):
         run.usage.classical("measured bounds pick the pairs for a closer look, and set its scale")
         run.usage.classical("the k smallest of the measured distances are picked by sorting")
         search = PairSearch(problem, self.meter, self._row_by_row(run), run)
-        found = search.measure(allowance(self.meter, len(problem.queries), problem.k, run))
+        new_rows = None if problem.is_scan else len(problem.queries)
+        work = Workload(len(problem.reference), search.differences.shape[1], problem.k, (), new_rows)
+        found = search.measure(allowance(self.meter, work, run))
         radii = search.radii()
         if unresolved := np.count_nonzero(radii.low == 0):
             run.usage.warn(
@@ -85,6 +110,8 @@ class ShallowBackend(Backend):
                 + advice("Give more {shots}, or {scale} if one column is much wider than the others.")
             )
         self._warn_of_noise(radii, "distances", run)
+        longest = search.widest.max() * np.sqrt(work.columns)
+        _record_decided(run, range_ruled_out=1 - np.median(radii.high - radii.low) / longest)
         return found
 
     def mean_reach(self, problem: ReachProblem, run: StageRun) -> Means:
@@ -124,7 +151,8 @@ class ShallowBackend(Backend):
         lengths, row = np.diff(entries.offsets), row_of_entry(entries.offsets)
         # Never narrower than planned: a narrower circuit bears more powers, which the quote left out.
         size = max(int(lengths[wanted].max()), min(self.settings.k, len(problem.weights)))
-        check_width(self.meter, size, f"a neighborhood of {size:,} rows, ties included", SMALLER_K, run)
+        if not self.meter.designer.has_begun(bits_for(size), run):
+            check_width(self.meter, size, f"a neighborhood of {size:,} rows, ties included", SMALLER_K, run)
         used = wanted[row]
         place = (np.cumsum(wanted)[row] - 1)[used], (np.arange(len(row)) - entries.offsets[row])[used]
         weights, terms = np.zeros((2, np.count_nonzero(wanted), size))
@@ -139,8 +167,16 @@ class ShallowBackend(Backend):
             groups = [Vectors(line[None, :length], (step, key)) for line, length, key in lines]
         else:
             groups = [Vectors(roots, (step,))]
-        length = Bounded.join(self.meter.lengths(groups, run, run.progress))
-        return Bounded(length.value**2, length.low**2, length.high**2).times(scale)
+        purpose = means_purpose(len(wanted), len(problem.weights))
+        length = Bounded.join(self.meter.lengths(groups, purpose, run, run.progress))
+        total = Bounded(length.value**2, length.low**2, length.high**2)
+        # Before any measurement, the scale alone puts the sum of the terms between 1/2 and their number.
+        _record_decided(
+            run,
+            range_ruled_out=1 - np.median((total.high - total.low) / (lengths[wanted] - 0.5)),
+            spread_from_counts=_share_of_variance(np.log(total.value), np.log(total.value * scale)),
+        )
+        return total.times(scale)
 
     def _row_by_row(self, run: StageRun) -> bool:
         """Whether each new row gets batches of its own, so that its score owes nothing to the others."""
@@ -156,6 +192,17 @@ class ShallowBackend(Backend):
                 f"{error:.0%}, and rows differ by {spread:.0%}. Trust only differences beyond lof_low and "
                 + advice("lof_high. Give more {shots}, fewer columns, a smaller {k} or a quieter device.")
             )
+
+
+def _record_decided(run: StageRun, **shares: float) -> None:
+    """How much of the stage's result the measurements decided, and not the classical scales."""
+    clipped = {name: round(float(np.clip(share, 0, 1)), 3) for name, share in shares.items()}
+    run.usage.details["decided_by_measurement"] = clipped
+
+
+def _share_of_variance(part: Floats, whole: Floats) -> float:
+    centered = whole - whole.mean()
+    return float(part @ centered / (centered @ centered)) if centered.any() else 0.0
 
 
 def _for_all_rows(means: Bounded, wanted: Mask) -> Means:

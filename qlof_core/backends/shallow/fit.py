@@ -11,7 +11,7 @@ from qlof_core.base.arrays import Floats
 STANDARD_ERRORS = 3.0
 _COARSE_GRID = np.linspace(0, np.pi / 2, 2049)
 _FINE_GRID = np.linspace(0, 1, 65)
-_LINES_AT_ONCE = 1024
+_VECTORS_AT_ONCE = 1024
 _NEVER = 1e-12
 
 
@@ -74,12 +74,14 @@ def fit_response(power: int, theta: Floats, ones: Floats, shots: Floats) -> Resp
 
 
 def fit_amplitudes(responses: Sequence[Response], ones: Floats, shots: Floats) -> Bounded:
-    """sin(theta) for each line of counts (lines x powers). It is positive, also when no shot read 1."""
+    """sin(theta) for each vector's counts (vectors x responses). It is positive, also when no shot read 1."""
     trust = np.array([1 / response.dispersion for response in responses])
     ones, zeros = ones * trust, (shots - ones) * trust
     parts = [
-        _fit_angles(responses, ones[start : start + _LINES_AT_ONCE], zeros[start : start + _LINES_AT_ONCE])
-        for start in range(0, len(ones), _LINES_AT_ONCE)
+        _fit_angles(
+            responses, ones[start : start + _VECTORS_AT_ONCE], zeros[start : start + _VECTORS_AT_ONCE]
+        )
+        for start in range(0, len(ones), _VECTORS_AT_ONCE)
     ]
     value, low, high = np.sin(np.hstack(parts))
     return Bounded(np.where(low > 0, value, np.maximum(value, high / 2)), low, high)
@@ -96,8 +98,12 @@ def _fit_angles(responses: Sequence[Response], ones: Floats, zeros: Floats) -> F
         grid = np.sort(np.column_stack([grid, best]), axis=1)
         likelihood = np.zeros(grid.shape)
         for column, response in enumerate(responses):
-            chance = response.chance(grid)
-            likelihood += ones[:, [column]] * np.log(chance) + zeros[:, [column]] * np.log1p(-chance)
+            # On a packed device, a vector has run on only a few of the lines.
+            ran = np.flatnonzero(ones[:, column] + zeros[:, column])
+            chance = response.chance(grid[ran])
+            likelihood[ran] += ones[ran, column, None] * np.log(chance) + zeros[ran, column, None] * np.log1p(
+                -chance
+            )
         best, near_low, near_high = _peak(grid, likelihood)
         resolved = (high - low) / len(_FINE_GRID) < _COARSE_GRID[1]
         low, high = np.where(resolved, near_low, low), np.where(resolved, near_high, high)
@@ -105,10 +111,10 @@ def _fit_angles(responses: Sequence[Response], ones: Floats, zeros: Floats) -> F
 
 
 def _peak(grid: Floats, likelihood: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each line's most likely grid point, and the nearest points that enclose all the plausible ones."""
-    lines, last = np.arange(len(grid)), grid.shape[1] - 1
+    """Each vector's most likely grid point, and the nearest points that enclose all the plausible ones."""
+    vectors, last = np.arange(len(grid)), grid.shape[1] - 1
     best = likelihood.argmax(axis=1)
-    plausible = likelihood >= likelihood[lines, best][:, None] - STANDARD_ERRORS**2 / 2
+    plausible = likelihood >= likelihood[vectors, best][:, None] - STANDARD_ERRORS**2 / 2
     below = np.maximum(plausible.argmax(axis=1) - 1, 0)
     above = np.minimum(last - plausible[:, ::-1].argmax(axis=1) + 1, last)
-    return grid[lines, best], grid[lines, below], grid[lines, above]
+    return grid[vectors, best], grid[vectors, below], grid[vectors, above]

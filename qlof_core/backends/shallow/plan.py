@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from qlof_core.backends.shallow.layout import Purpose
 from qlof_core.backends.shallow.meter import Meter
 from qlof_core.backends.shallow.search import Allowance
 from qlof_core.backends.stage_costs import StageCost
@@ -17,6 +18,11 @@ _SIMULATOR_LOOKS = 24
 # On a device each look is another wait in the queue, and the budget must cover them all.
 _DEVICE_LOOKS = 2
 _PAIRS_PER_NEIGHBOR = 2
+# Most pairs are plainly no neighbors. On a packed device the survey gives half its shots to the closer looks.
+_SURVEY_EFFORT, _MOST_LOOK_EFFORT = 0.5, 4
+# A mean's error goes straight into a score, and a row has one mean but many pairs. So on a packed device the
+# means get more shots in a longer table, where they remain a small part of the cost.
+_ROWS_PER_MEAN_EFFORT, _MOST_MEAN_EFFORT = 20, 8
 _MOST_ENTRIES = 1024
 # A circuit of more entries, or a simulated one of more shots, counts as several against the runner's reach.
 _SMALL_ENTRIES = 32
@@ -31,22 +37,31 @@ def is_device(meter: Meter, run: StageRun) -> bool:
     return meter.runner.paid or meter.runner.limits(run).noisy
 
 
-def allowance(meter: Meter, queries: int, k: int, run: StageRun) -> Allowance:
+def allowance(meter: Meter, work: Workload, run: StageRun) -> Allowance:
     """The closer looks that a search may take. On a device they are capped, so that the quote holds."""
-    if is_device(meter, run):
-        return Allowance(_DEVICE_LOOKS, _PAIRS_PER_NEIGHBOR * k * queries)
-    return Allowance(_SIMULATOR_LOOKS, None)
+    device, pairs = is_device(meter, run), _pairs(work)
+    closer = min(pairs, _PAIRS_PER_NEIGHBOR * work.k * _queries(work))
+    effort = min(1 + (1 - _SURVEY_EFFORT) * pairs / (_DEVICE_LOOKS * closer), _MOST_LOOK_EFFORT)
+    looks = _DEVICE_LOOKS if device else _SIMULATOR_LOOKS
+    return Allowance(
+        Purpose(pairs, _SURVEY_EFFORT, survey=True), Purpose(closer, effort), looks, capped=device
+    )
+
+
+def means_purpose(queries: int, reference_rows: int) -> Purpose:
+    """The round of a density or factor stage."""
+    return Purpose(queries, min(max(reference_rows / _ROWS_PER_MEAN_EFFORT, 1), _MOST_MEAN_EFFORT))
 
 
 def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
     """Refuse work whose circuits are too wide, too noisy or too many for the runner."""
     runner, circuits = meter.runner, 0.0
-    for stage, work, entries, lines in _vectors(workloads):
+    for stage, work, entries, vectors in _vectors(workloads):
         if stage == "neighborhood":
             check_width(meter, entries, f"{entries:,} columns", advice("choose fewer with {columns}."), run)
         else:
             check_width(meter, entries, f"k={work.k:,}", SMALLER_K, run)
-        circuits += lines * _CIRCUITS_PER_VECTOR * max(1, 2 ** bits_for(entries) / _SMALL_ENTRIES)
+        circuits += vectors * _CIRCUITS_PER_VECTOR * max(1, 2 ** bits_for(entries) / _SMALL_ENTRIES)
     many_shots = not runner.paid and meter.shots(run) > _SMALL_SHOTS
     if many_shots:
         circuits *= meter.shots(run) / _SMALL_SHOTS
@@ -73,7 +88,7 @@ def check_width(meter: Meter, entries: int, cause: str, fix: str, run: StageRun)
             f"The circuits for {cause} need {width + 1} qubits, and {name} has {limits.qubits}. "
             "Use a larger device, or " + fix
         )
-    if limits.noisy and (survival := meter.survival(width, 0, run)) < LEAST_SURVIVAL:
+    if limits.noisy and (survival := meter.designer.survival(width, 0, run)) < LEAST_SURVIVAL:
         raise InputError(
             f"With {cause}, only {survival:.1%} of the shots on {name} would be free of gate errors, "
             + advice("so the result would be noise. Use a quieter device or {backend=aer}, or ")
@@ -84,19 +99,25 @@ def check_width(meter: Meter, entries: int, cause: str, fix: str, run: StageRun)
 def plan(meter: Meter, workloads: list[Workload], run: StageRun) -> dict[Stage, StageCost]:
     """Each stage's cost, summed over the workloads."""
     costs: dict[Stage, StageCost] = {}
-    for stage, work, entries, lines in _vectors(workloads):
-        rounds = [meter.loads(entries, lines, run, survey=stage == "neighborhood")]
+    for stage, work, entries, vectors in _vectors(workloads):
+        purposes = [means_purpose(vectors, work.rows)]
         if stage == "neighborhood":
-            closer = min(lines, _PAIRS_PER_NEIGHBOR * work.k * _queries(work))
-            rounds += [meter.loads(entries, closer, run)] * (_DEVICE_LOOKS if is_device(meter, run) else 1)
-        earlier = costs.get(stage, StageCost(0, 0, Quote()))
+            allowed = allowance(meter, work, run)
+            purposes = [allowed.survey, *[allowed.closer] * (allowed.looks if allowed.capped else 1)]
+        rounds = [meter.loads(entries, purpose, run) for purpose in purposes]
+        earlier, width = costs.get(stage, StageCost(0, 0, Quote())), bits_for(entries)
+        lines = max(len(meter.designer.current(width, run).lines), 1)
         deepest = max(load.lowered.num_nonlocal_gates() for loads in rounds for load in loads)
         costs[stage] = StageCost(
-            max(earlier.qubits, bits_for(entries) + 1),
+            max(earlier.qubits, (width + 1) * lines),
             max(earlier.two_qubit_gates, deepest),
             sum((meter.runner.quote(loads, run) for loads in rounds), earlier.quote),
         )
     return costs
+
+
+def _pairs(work: Workload) -> int:
+    return work.rows * (work.rows - 1) // 2 if work.new_rows is None else work.rows * work.new_rows
 
 
 def _queries(work: Workload) -> int:
@@ -106,7 +127,7 @@ def _queries(work: Workload) -> int:
 def _vectors(workloads: list[Workload]) -> Iterator[tuple[Stage, Workload, int, int]]:
     """For each stage with anything to measure: the entries in each of its vectors, and their number."""
     for work in workloads:
-        pairs = work.rows * (work.rows - 1) // 2 if work.new_rows is None else work.rows * work.new_rows
+        pairs = _pairs(work)
         for stage in work.stages if pairs else ():
             if stage == "neighborhood":
                 yield stage, work, work.columns, pairs

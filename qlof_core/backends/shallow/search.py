@@ -2,7 +2,8 @@
 
 A pair's entries are its column differences divided by a scale that none of them exceeds. The survey's
 scale is the widest column range. A closer look takes the pair's own *measured* upper bound as the scale,
-so close pairs come out to the same relative precision as distant ones.
+so close pairs come out to the same relative precision as distant ones. On a packed device the shots go
+where they matter: the survey is rougher, every possible neighbor gets both looks, and those are averaged.
 
 Pairs with the same differences, in any order of the columns, are *alike* and share their circuits. That
 saves circuits on tables of whole numbers, and keeps their ties, which separate measurements would break.
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qlof_core.backends.shallow.fit import Bounded
+from qlof_core.backends.shallow.layout import Purpose
 from qlof_core.backends.shallow.meter import Meter, Vectors
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, Mask, offsets_of
@@ -20,7 +22,8 @@ from qlof_core.base.errors import InputError
 from qlof_core.model.backend import NeighborLists, SearchProblem, StageRun
 from qlof_core.model.tables import TIE_TOLERANCE, Candidates
 
-# A scale stands this far above a measured bound, in case the bound is wrong.
+# A scale stands this far above a measured bound, in case the bound is wrong. On packed lines, noise leaves
+# the bounds wide enough, and headroom would cost a third of the information.
 _HEADROOM = 1.2
 # Another look is worth its circuits when it shrinks the scale to this share.
 _WORTHWHILE = 0.7
@@ -34,10 +37,13 @@ _LARGEST_VALUE = 1e300
 
 @dataclass(frozen=True)
 class Allowance:
-    """How many closer looks there may be, and at how many pairs each time (None: all that need one)."""
+    """The rounds of a search: its survey, and the most closer looks."""
 
+    survey: Purpose
+    closer: Purpose
     looks: int
-    pairs: int | None
+    # Whether a look must keep to the pairs that the quote counts for it.
+    capped: bool
 
 
 class PairSearch:
@@ -64,22 +70,28 @@ class PairSearch:
         self.query, self.differences, self.widest = query[first], differences[first], widest[first]
         self.measured = Bounded(*np.zeros((3, len(first))))
         self.scale = np.zeros(len(first))
+        self.packed = meter.packs(differences.shape[1], run)
 
     def measure(self, allowance: Allowance) -> NeighborLists:
         """Survey, look closer, and list each query's neighbors and candidates."""
         measured, surveyed_only = self.measured, np.ones(len(self.scale), dtype=bool)
-        self._look(surveyed_only, self.widest, 0)
+        self._look(surveyed_only, self.widest, 0, allowance.survey)
         for look in range(1, allowance.looks + 1):
-            scale = np.minimum(self.widest, _HEADROOM * measured.high)
+            scale = np.minimum(self.widest, measured.high * (1 if self.packed else _HEADROOM))
             cut_off = (measured.value > _CUT_OFF * self.scale) & (self.scale < self.widest)
             # The survey chose its pairs for reading low, so each is measured afresh at least once.
-            chosen = (surveyed_only | cut_off | (scale < _WORTHWHILE * self.scale)) & (scale > 0)
+            chosen = (surveyed_only | cut_off | (scale < _WORTHWHILE * self.scale) | self.packed) & (
+                scale > 0
+            )
             chosen &= np.bincount(self.kind_of_pair, self._possible()[self.pairs]) > 0
-            if allowance.pairs is not None:
-                chosen = self._nearest(chosen, allowance.pairs)
+            if allowance.capped:
+                chosen = self._nearest(chosen, allowance.closer.vectors)
             if not chosen.any():
                 break
-            self._look(chosen, scale, look)
+            earlier = Bounded(measured.value.copy(), measured.low.copy(), measured.high.copy())
+            self._look(chosen, scale, look, allowance.closer)
+            if self.packed:
+                self._pool(chosen & ~surveyed_only & ~cut_off, earlier)
             surveyed_only &= ~chosen
         self.run.progress(1.0)
         return self._lists()
@@ -89,7 +101,7 @@ class PairSearch:
         sides = (self.measured.value, self.measured.low, self.measured.high)
         return Bounded(*(self._radius(self._table(side))[self.problem.need > 0] for side in sides))
 
-    def _look(self, chosen: Mask, scale: Floats, look: int) -> None:
+    def _look(self, chosen: Mask, scale: Floats, look: int, purpose: Purpose) -> None:
         entries = np.minimum(self.differences[chosen] / scale[chosen, None], 1.0)
         if self.row_by_row:
             rows, starts = np.unique(self.query[chosen], return_index=True)
@@ -101,13 +113,23 @@ class PairSearch:
         # The number of looks is not known ahead, so each one fills most of what is left of the bar.
         start, end = (1 - (1 - _SURVEY_SHARE) ** step for step in (look, look + 1))
         lengths = self.meter.lengths(
-            groups, self.run, lambda share: self.run.progress(start + (end - start) * share), survey=look == 0
+            groups, purpose, self.run, lambda share: self.run.progress(start + (end - start) * share)
         )
         found = Bounded.join(lengths).times(scale[chosen])
         self.measured.value[chosen], self.scale[chosen] = found.value, scale[chosen]
         self.measured.low[chosen], self.measured.high[chosen] = found.low, found.high
         self.run.usage.distance_estimations += len(entries)
         self.run.usage.count("closer_looks" if look else "surveyed_pairs", len(entries))
+
+    def _pool(self, kinds: Mask, earlier: Bounded) -> None:
+        """Average two closer looks by their precision. If their bounds do not meet, the later stands."""
+        later = self.measured
+        kinds = kinds & (later.low <= earlier.high) & (earlier.low <= later.high)
+        one, other = (np.array([look.value, look.low, look.high])[:, kinds] for look in (earlier, later))
+        share = 1 / (1 + ((one[2] - one[1]) / (other[2] - other[1])) ** 2)
+        value = share * one[0] + (1 - share) * other[0]
+        below, above = np.hypot(share * (one[1:] - one[0]), (1 - share) * (other[1:] - other[0]))
+        later.value[kinds], later.low[kinds], later.high[kinds] = value, value - below, value + above
 
     def _table(self, by_kind: Floats) -> Floats:
         """Queries x reference rows. A query's twin is infinitely far."""

@@ -3,28 +3,41 @@
 import json
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Any
 
-from braket.ir.openqasm import Program, ProgramSet
+from braket.ir import openqasm
 from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 
 from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.devices.base import CircuitBatch, Limits
 from qlof_core.devices.braket.hardware import Hardware
+from qlof_core.devices.braket.program import Program
 from qlof_core.devices.braket.service import BraketService
 from qlof_core.devices.braket.tariff import BraketTariff
+from qlof_core.devices.braket.windows import next_opening
 from qlof_core.devices.remote.runner import RemoteRunner
 from qlof_core.devices.remote.service import TRIES_TO_CONNECT
 from qlof_core.model.backend import StageRun
+from qlof_core.settings import Settings
 from qlof_core.store.journal import Payload
 
 _ARN = re.compile(r"arn:[\w-]+:braket:[a-z0-9-]*:\d*:device/\S+")
 
 
 class BraketRunner(RemoteRunner):
-    _service: BraketService | None = None
-    _described: Hardware | None = None
+    """Its tasks are OpenQASM programs, or sets of them where the device takes those."""
+
+    options = ("unpacked",)
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings)
+        self._service: BraketService | None = None
+        self._described: Hardware | None = None
+        self._announced_opening: datetime | None = None
+        self._programs: dict[int, tuple[QuantumCircuit, Program]] = {}
 
     def describe(self) -> str:
         kind = "managed simulator" if "/quantum-simulator/" in self._arn else "device"
@@ -37,26 +50,38 @@ class BraketRunner(RemoteRunner):
     def limits(self, run: StageRun) -> Limits:
         return self._hardware(run).limits
 
-    def check_online(self, run: StageRun) -> None:
+    def target(self, run: StageRun) -> Target | None:
+        return self._hardware(run).target
+
+    def account(self, run: StageRun) -> dict[str, str]:
         self._refuse_status(self._device(run))
+        windows = self._hardware(run).capabilities["service"].get("executionWindows")
+        opening = next_opening(windows or [], datetime.now(UTC))
+        if opening and opening != self._announced_opening:
+            run.announce(
+                f"{self.name} runs no tasks until {opening:%A %H:%M} UTC, so they wait in its queue."
+            )
+        self._announced_opening = opening
+        return {}
 
     def tariff(self, run: StageRun) -> BraketTariff:
         return BraketTariff(self.name, self._hardware(run).capabilities)
 
-    def request(self, batches: Sequence[CircuitBatch], run: StageRun) -> Payload:
-        hardware = self._hardware(run)
-        programs = [hardware.program(batch.circuit) for batch in batches]
+    def request(self, batches: Sequence[CircuitBatch], shots: int, run: StageRun) -> Payload:
+        programs = [self._program(batch.circuit, run) for batch in batches]
         inputs = [program.inputs(batch.values) for program, batch in zip(programs, batches, strict=True)]
         if self.tariff(run).program_sets:
             pairs = zip(programs, inputs, strict=True)
-            action = ProgramSet(programs=[Program(source=one.source, inputs=lines) for one, lines in pairs])
+            action = openqasm.ProgramSet(
+                programs=[openqasm.Program(source=one.source, inputs=lines) for one, lines in pairs]
+            )
         else:
             line = {name: values[0] for name, values in inputs[0].items()}
-            action = Program(source=programs[0].source, inputs=line)
+            action = openqasm.Program(source=programs[0].source, inputs=line)
         return {
             "device": self._arn,
             "region": self.service(run).region_of(self._arn),
-            "shots": batches[0].shots,
+            "shots": shots,
             "action": json.loads(action.json()),
             "programs": [
                 {"circuits": len(batch), "readout": program.readout}
@@ -64,13 +89,21 @@ class BraketRunner(RemoteRunner):
             ],
         }
 
+    def _program(self, lowered: QuantumCircuit, run: StageRun) -> Program:
+        """A template serves many tasks, and is written out once."""
+        if not lowered.num_parameters:
+            return self._hardware(run).program(lowered)
+        if id(lowered) not in self._programs:
+            self._programs[id(lowered)] = lowered, self._hardware(run).program(lowered)
+        return self._programs[id(lowered)][1]
+
     def _transpile(self, circuit: QuantumCircuit, run: StageRun) -> QuantumCircuit:
         return self._hardware(run).lower(circuit)
 
     def _hardware(self, run: StageRun) -> Hardware:
         if self._described is None:
             device = self._device(run)
-            if device["deviceStatus"] == "RETIRED":
+            if device["deviceStatus"] == "RETIRED" and not (run.files and self._booked_jobs(run)):
                 self._refuse_status(device)
             capabilities = json.loads(device["deviceCapabilities"])
             self._described = Hardware(self.name, capabilities, device["deviceType"] == "SIMULATOR")

@@ -6,6 +6,7 @@ connected device has no placement to choose, and gets the standard gates that it
 
 import math
 from functools import cached_property
+from itertools import permutations
 from statistics import median
 from typing import Any
 
@@ -17,6 +18,7 @@ from qlof_core.base.errors import InputError, QlofError
 from qlof_core.devices.base import Limits
 from qlof_core.devices.braket.program import Program, write_program
 from qlof_core.devices.hardware import lower_to
+from qlof_core.devices.packing import excerpt
 
 PROGRAM = "braket.ir.openqasm.program"
 PROGRAM_SET = "braket.ir.openqasm.program_set"
@@ -44,7 +46,7 @@ class Hardware:
         if self.is_simulator:
             return Limits(qubits)
         overall = (
-            [1 - entry["fidelity"] for entry in self._published.get(kind) or ()]
+            [1 - entry["fidelity"] for entry in _measured(self._published.get(kind))]
             for kind in ("singleQubitFidelity", "twoQubitGateFidelity", "readoutFidelity")
         )
         by_qubit: tuple[dict[Any, float], ...] = (
@@ -56,12 +58,31 @@ class Hardware:
             median([*each.values()] or general or [assumed])
             for each, general, assumed in zip(by_qubit, overall, _ASSUMED_ERRORS, strict=True)
         )
-        return Limits(qubits, one, two, readout, noisy=True)
+        fewest_shots = self.capabilities["service"]["shotsRange"][0]
+        return Limits(qubits, one, two, readout, noisy=True, fewest_shots=fewest_shots)
+
+    @cached_property
+    def target(self) -> Target | None:
+        """The qubits to pack circuits onto. None for a simulator, and where Braket has to do the routing."""
+        if self._labels:
+            return self._native_target
+        if self.is_simulator or not (self._paradigm.get("connectivity") or {}).get("fullyConnected"):
+            return None
+        gates, target = get_standard_gate_name_mapping(), Target(num_qubits=self.limits.qubits)
+        for name in (*self._gates, "measure"):
+            places = permutations(range(self.limits.qubits), gates[name].num_qubits)
+            target.add_instruction(gates[name], dict.fromkeys(places))
+        return target
 
     def lower(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self._labels:
             return transpile(circuit, basis_gates=self._gates, optimization_level=1, seed_transpiler=0)
-        return lower_to(self._target, circuit)
+        # The transpiler must not see the gaps between labels, where it could place a qubit.
+        lowered = lower_to(excerpt(self._native_target, self._labels), circuit)
+        wide = QuantumCircuit(self._native_target.num_qubits)
+        wide.add_bits(lowered.clbits)
+        wide.add_register(*lowered.cregs)
+        return wide.compose(lowered, self._labels)
 
     def program(self, lowered: QuantumCircuit) -> Program:
         """Raises QlofError unless the device has every gate, on the qubits that it is applied to."""
@@ -74,21 +95,17 @@ class Hardware:
                 )
             if self._labels and gate.name in _FIXED_TURNS:
                 gate = gate.replace(operation=RXGate(_FIXED_TURNS[gate.name]))
-            elif (
-                self._labels
-                and gate.name == "cz"
-                and tuple(self._labels[q] for q in qubits) not in self._edges
-            ):
+            elif self._labels and gate.name == "cz" and qubits not in self._edges:
                 # CZ is symmetric, but a device may list an edge in one direction only.
                 gate = gate.replace(qubits=gate.qubits[::-1])
             native.append(gate)
-        return write_program(native, self._labels or None)
+        return write_program(native, verbatim=bool(self._labels))
 
     def _supports(self, gate: str, qubits: tuple[int, ...]) -> bool:
         if gate in ("barrier", "reset"):
             return True
         if self._labels:
-            return self._target.instruction_supported(gate, qubits)
+            return self._native_target.instruction_supported(gate, qubits)
         return gate in (*self._gates, "measure") and max(qubits) < self.limits.qubits
 
     @cached_property
@@ -117,19 +134,19 @@ class Hardware:
         return sorted({label for edge in self._edges for label in edge})
 
     @cached_property
-    def _target(self) -> Target:
-        gates, target = get_standard_gate_name_mapping(), Target(num_qubits=len(self._labels))
+    def _native_target(self) -> Target:
+        """Qubits keep their labels, so that lines stay the same when a new calibration drops a qubit."""
+        gates, target = get_standard_gate_name_mapping(), Target(num_qubits=self._labels[-1] + 1)
         for name in (*self._native_turns, "measure"):
             errors = self._qubit_errors(readout=name == "measure")
             usual = self.limits.readout_error if name == "measure" else self.limits.one_qubit_error
-            rates = (0.0 if name == "rz" else errors.get(label, usual) for label in self._labels)
+            rates = {label: 0.0 if name == "rz" else errors.get(label, usual) for label in self._labels}
             target.add_instruction(
-                gates[name], {(q,): InstructionProperties(error=e) for q, e in enumerate(rates)}
+                gates[name], {(q,): InstructionProperties(error=e) for q, e in rates.items()}
             )
         pairs = {}
-        for edge in sorted(self._edges):
-            one, other = map(self._labels.index, edge)
-            error = self._edge_errors.get(frozenset(edge), self.limits.two_qubit_error)
+        for one, other in sorted(self._edges):
+            error = self._edge_errors.get(frozenset((one, other)), self.limits.two_qubit_error)
             pairs[one, other] = pairs[other, one] = InstructionProperties(error=error)
         target.add_instruction(gates["cz"], pairs)
         return target
@@ -137,7 +154,7 @@ class Hardware:
     def _qubit_errors(self, readout: bool) -> dict[int, float]:
         errors = {}
         for label, properties in (self._published.get("oneQubitProperties") or {}).items():
-            for entry in properties["oneQubitFidelity"]:
+            for entry in _measured(properties["oneQubitFidelity"]):
                 kind = (entry.get("fidelityType") or {}).get("name", "")
                 if kind == "READOUT" if readout else kind.endswith("RANDOMIZED_BENCHMARKING"):
                     errors[int(label)] = 1 - entry["fidelity"]
@@ -148,5 +165,10 @@ class Hardware:
         return {
             frozenset(map(int, edge.split("-"))): 1 - max(gate["fidelity"] for gate in gates)
             for edge, properties in (self._published.get("twoQubitProperties") or {}).items()
-            if (gates := properties["twoQubitGateFidelity"])
+            if (gates := _measured(properties["twoQubitGateFidelity"]))
         }
+
+
+def _measured(fidelities: list[dict[str, Any]] | None) -> list[dict[str, Any]]:
+    """A fidelity of 0 stands for one that was not measured."""
+    return [entry for entry in fidelities or () if entry["fidelity"]]

@@ -25,7 +25,7 @@ class BraketLocalRunner(Runner):
         return self._hardware.lower(circuit)
 
     def _execute(self, batches: Sequence[CircuitBatch], run: StageRun, tick: Tick) -> list[list[Counts]]:
-        return [self._simulate(self._lowered(batch, run), tick) for batch in batches]
+        return [self._simulate(self.lowered(batch, run), tick) for batch in batches]
 
     def _simulate(self, batch: CircuitBatch, tick: Tick) -> list[Counts]:
         program, counts = self._hardware.program(batch.circuit), []

@@ -13,7 +13,7 @@ from qiskit_braket_provider import to_braket
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats
 from qlof_core.base.errors import InputError, QlofError
-from qlof_core.devices.base import Counts
+from qlof_core.devices.base import Counts, evaluate
 
 # Pairs of a measured qubit's label and the classical bit that it fills.
 Readout = Sequence[Sequence[int]]
@@ -29,19 +29,18 @@ class Program:
     angles: dict[str, ParameterExpression]
 
     def inputs(self, values: Floats | None) -> dict[str, list[float]]:
-        """Each input's value for each line of parameter values."""
+        """Each input's value for each row of parameter values."""
         if values is None:
             return {}
-        lines = [dict(zip(self.parameters, line, strict=True)) for line in values.tolist()]
-        return {name: [float(angle.bind_all(line)) for line in lines] for name, angle in self.angles.items()}
+        columns = dict(zip(self.parameters, values.T, strict=True))
+        return {name: evaluate(angle, columns) for name, angle in self.angles.items()}
 
 
-def write_program(lowered: QuantumCircuit, physical_labels: Sequence[int] | None = None) -> Program:
-    """With physical labels, the gates are marked to run exactly as they stand, on those qubits."""
+def write_program(lowered: QuantumCircuit, verbatim: bool = False) -> Program:
+    """`verbatim` marks the gates to run exactly as they stand, on the device's qubits of these numbers."""
     plain = lowered.copy_empty_like()
     plain.global_phase = 0
     inputs: dict[ParameterExpression, Parameter] = {}
-    labels = physical_labels or range(lowered.num_qubits)
     readout: dict[object, tuple[int, int]] = {}
     for gate in lowered.data:
         if gate.name == "barrier":
@@ -53,7 +52,7 @@ def write_program(lowered: QuantumCircuit, physical_labels: Sequence[int] | None
             )
         if gate.name == "measure":
             qubit, bit = (lowered.find_bit(wire).index for wire in (*gate.qubits, *gate.clbits))
-            readout[gate.qubits[0]] = labels[qubit], bit
+            readout[gate.qubits[0]] = qubit, bit
         elif gate.is_parameterized():
             # Devices differ in the arithmetic that they take on inputs, so none is left to them.
             angles = [
@@ -64,8 +63,8 @@ def write_program(lowered: QuantumCircuit, physical_labels: Sequence[int] | None
             ]
             gate = gate.replace(operation=gate.operation.base_class(*angles))
         plain.append(gate)
-    if physical_labels:
-        circuit = to_braket(plain, verbatim=True, qubit_labels=physical_labels)
+    if verbatim:
+        circuit = to_braket(plain, verbatim=True, qubit_labels=range(plain.num_qubits))
     else:
         circuit = to_braket(plain, basis_gates={*plain.count_ops()})
     source = circuit.to_ir(IRType.OPENQASM).source

@@ -12,7 +12,7 @@ from typing import Any
 import boto3
 from botocore import exceptions
 from botocore.config import Config
-from braket.aws import AwsSession
+from braket.aws import AwsDevice, AwsSession
 
 from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
@@ -21,6 +21,7 @@ from qlof_core.devices.braket.program import read_counts
 from qlof_core.devices.remote.service import (
     GoneError,
     PassingError,
+    QuotaError,
     RefusedError,
     Service,
     ThrottledError,
@@ -33,7 +34,13 @@ _WHERE_CREDENTIALS_GO = advice(
     "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give {credentials_block}."
 )
 _USUAL_REGION = "us-east-1"
-_THROTTLED = {"ThrottlingException", "Throttling", "TooManyRequestsException", "SlowDown"}
+_THROTTLED = {
+    "ThrottlingException",
+    "Throttling",
+    "TooManyRequestsException",
+    "SlowDown",
+    "ServiceQuotaExceededException",
+}
 _GONE = {"ResourceNotFoundException", "NoSuchKey", "NoSuchBucket"}
 _NETWORK_FAULTS = (exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError)
 _ENDED = {"COMPLETED": "done", "FAILED": "failed", "CANCELLED": "cancelled"}
@@ -61,19 +68,28 @@ class BraketService(Service):
         }
         self._secrets: list[str | None] = []
         self._sessions: dict[str, AwsSession] = {}
+        self._simulator_region: str | None = None
 
     def region_of(self, arn: str) -> str:
-        """A QPU and a task have their region in their ARN. A simulator runs in the account's."""
+        """A QPU and a task have their region in their ARN. A simulator runs in the user's, if it can."""
         if region := arn.split(":")[3]:
             return region
-        with self._faults("the credentials"):
-            return os.environ.get("AWS_REGION") or boto3.Session(**self._account).region_name or _USUAL_REGION
+        if self._simulator_region is None:
+            with self._faults("the credentials"):
+                own = os.environ.get("AWS_REGION") or boto3.Session(**self._account).region_name
+            self._simulator_region = own if own in AwsDevice.REGIONS else _USUAL_REGION
+        return self._simulator_region
 
     def device(self, arn: str) -> dict[str, Any]:
+        """The device's status and properties."""
         try:
             with self._faults("to describe the device"):
                 return self._session(self.region_of(arn)).get_device(arn)
         except GoneError:
+            if not arn.split(":")[3] and self._simulator_region != _USUAL_REGION:
+                # Not every region of Braket has every simulator.
+                self._simulator_region = _USUAL_REGION
+                return self.device(arn)
             raise InputError(
                 f"{self.vendor} has no device {arn}. Copy its ARN from the Braket console: case matters."
             ) from None
@@ -83,10 +99,16 @@ class BraketService(Service):
             ) from None
 
     def send(self, intent: Intent, request: Payload) -> str:
+        try:
+            with self._faults("a bucket for the results"):
+                session = self._session(request["region"])
+                folder = os.environ.get("AMZN_BRAKET_TASK_RESULTS_S3_URI")
+                bucket, prefix = (
+                    session.parse_s3_uri(folder) if folder else (session.default_bucket(), "tasks")
+                )
+        except PassingError as fault:
+            raise ThrottledError(str(fault)) from None
         with self._faults("the task"):
-            session = self._session(request["region"])
-            folder = os.environ.get("AMZN_BRAKET_TASK_RESULTS_S3_URI")
-            bucket, prefix = session.parse_s3_uri(folder) if folder else (session.default_bucket(), "tasks")
             return session.create_quantum_task(
                 clientToken=intent.token,
                 deviceArn=request["device"],
@@ -157,9 +179,12 @@ class BraketService(Service):
                 error.response["Error"].get("Code"),
                 error.response["ResponseMetadata"]["HTTPStatusCode"],
             )
-            words = quote_safely(
-                f"{code}, {error.response['Error'].get('Message', '')}".strip(", "), self._secrets
-            )
+            failures = error.response.get("programSetValidationFailures") or ()
+            reasons = dict.fromkeys(reason for failure in failures for reason in failure.get("errors", ()))
+            told = (code, error.response["Error"].get("Message"), *reasons)
+            words = quote_safely(", ".join(filter(None, told)), self._secrets)
+            if code == "ServiceQuotaExceededException" and error.operation_name == "CreateQuantumTask":
+                raise QuotaError(f"{self.vendor} has no room for another task: {words}.") from None
             if code in _THROTTLED or status == 429:
                 raise ThrottledError(words) from None
             if status >= 500:
@@ -167,6 +192,8 @@ class BraketService(Service):
             raise (GoneError if code in _GONE else RefusedError)(
                 f"{self.vendor} refused {what}: {words}."
             ) from None
+        except (exceptions.EndpointConnectionError, exceptions.ConnectTimeoutError):
+            raise ThrottledError("the connection failed") from None
         except _NETWORK_FAULTS:
             raise PassingError("the connection failed") from None
         except json.JSONDecodeError:

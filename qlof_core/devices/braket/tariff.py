@@ -11,37 +11,51 @@ from qlof_core.devices.remote.tariff import Tariff
 
 # Amazon's fee for each task on a QPU. A device's properties give only the price of a shot.
 _DOLLARS_PER_TASK = 0.30
-_TASK_BYTES = 5_000_000
+_LEAST_SECONDS = 3
+# Amazon's guides give 5 MB, and older ones 3 MB.
+_TASK_BYTES = 3_000_000
 _BYTES_PER_GATE = 60
 _BYTES_PER_INPUT = 25
 
 
 class BraketTariff(Tariff):
+    """A QPU has a price per shot. A managed simulator bills by the minute, which no quote can foresee."""
+
     def __init__(self, backend: str, capabilities: dict[str, Any]) -> None:
         super().__init__(backend)
         self._service = capabilities["service"]
         # Without program sets, each circuit is a task.
         self.program_sets = capabilities["action"].get(PROGRAM_SET) or {}
+        cost = self._service.get("deviceCost") or {}
+        self._shot_price = cost["price"] if cost.get("unit") == "shot" else None
+        self.billing = "bills by the shot" if self._shot_price is not None else "publishes no price per shot"
+        if cost.get("unit") == "minute":
+            self.billing = f"bills ${cost['price']:g} a minute, and at least {_LEAST_SECONDS} s for each task"
 
     def shares(self, load: Load) -> tuple[float, ...]:
         fewest, most = self._service["shotsRange"]
-        fewest = max(fewest, self.program_sets.get("minimumTotalShots") or 1)
         if not fewest <= load.shots <= most:
             raise InputError(
-                f"{self.backend} takes {fewest:,} to {most:,} shots of a circuit, not {load.shots:,}. "
-                + advice("Give {shots} in that range.")
+                f"{self.backend} takes {max(fewest, 1):,} to {most:,} shots of a circuit, "
+                f"not {load.shots:,}. "
+                + advice("Give more {shots}." if load.shots < fewest else "Give fewer {shots}.")
             )
-        # A template's text goes once into a task, and is counted for each circuit to be safe.
-        size = _BYTES_PER_GATE * load.lowered.size() + _BYTES_PER_INPUT * load.lowered.num_parameters
+        inputs = sum(gate.is_parameterized() for gate in load.lowered.data)
         return (
             1 / self.program_sets.get("maximumExecutables", 1),
             load.shots / self.program_sets.get("maximumTotalShots", most),
-            size / _TASK_BYTES,
+            _BYTES_PER_INPUT * inputs / _TASK_BYTES,
         )
 
+    def fixed_shares(self, load: Load) -> tuple[float, ...]:
+        return 0, 0, _BYTES_PER_GATE * load.lowered.size() / _TASK_BYTES
+
+    def shots_in_job(self, circuits: int, shots: int) -> int:
+        return max(shots, -(-(self.program_sets.get("minimumTotalShots") or 1) // circuits))
+
     def price(self, loads: Sequence[Load]) -> Quote:
-        cost = self._service.get("deviceCost") or {}
-        if cost.get("unit") != "shot":
+        if self._shot_price is None:
             return Quote()
-        shots = sum(load.circuits * load.shots for load in loads)
-        return Quote(dollars=_DOLLARS_PER_TASK + cost["price"] * shots)
+        return Quote(
+            dollars=_DOLLARS_PER_TASK + self._shot_price * sum(load.circuits * load.shots for load in loads)
+        )

@@ -1,27 +1,26 @@
 """IBM Quantum's job service, through qiskit-ibm-runtime."""
 
-import base64
-import io
 import logging
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cached_property
 from http import HTTPStatus
 from typing import Any
 
-import numpy as np
 import requests
-from qiskit import QuantumCircuit, qpy
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeJobV2, Sampler
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError, RuntimeJobNotFound
+from urllib3.exceptions import ConnectTimeoutError
 
 from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError, QlofError
-from qlof_core.devices.base import CircuitBatch, Counts
+from qlof_core.devices.ibm.payload import circuits_in, read_counts
+from qlof_core.devices.remote.budget import LONGEST_JOB_SECONDS
 from qlof_core.devices.remote.service import (
     GoneError,
     PassingError,
@@ -38,18 +37,20 @@ _WHERE_CREDENTIALS_GO = advice(
     "or give {credentials_block}."
 )
 _READ_SECONDS = 300
+_FREE_PRICING = ("free", "trial")
+_RAN_TOO_LONG = 1305
 
 
-def write_request(device: str, batches: Sequence[CircuitBatch]) -> Payload:
-    """One job of lowered batches with equal shots, as JSON values for the journal."""
-    circuits = io.BytesIO()
-    qpy.dump([batch.circuit for batch in batches], circuits)
-    return {
-        "device": device,
-        "shots": batches[0].shots,
-        "circuits": base64.b64encode(circuits.getvalue()).decode(),
-        "values": [None if batch.values is None else batch.values.tolist() for batch in batches],
-    }
+@dataclass(frozen=True)
+class Instance:
+    """The part of an IBM Cloud account that a device's jobs are charged to."""
+
+    crn: str
+    name: str
+    plan: str
+    free: bool
+    # Whether the user chose it. Otherwise the client took the first that has the device, free ones first.
+    named: bool
 
 
 class IbmService(Service):
@@ -67,6 +68,7 @@ class IbmService(Service):
         self._secrets = [self._account.get("token"), os.environ.get("QISKIT_IBM_TOKEN")]
         self._devices: dict[str, IBMBackend] = {}
         self._jobs: dict[str, RuntimeJobV2] = {}
+        self._adapter = _SingleAttempt()
 
     def device(self, name: str) -> IBMBackend:
         if name not in self._devices:
@@ -85,16 +87,49 @@ class IbmService(Service):
         with self._faults("to give the device's status"):
             return device.status()
 
+    def instance(self, name: str) -> Instance:
+        """The instance through which a device is reached."""
+        crn = self.device(name)._instance
+        with self._faults("to list the account's instances"):
+            known = {each["crn"]: each for each in self._runtime.instances()}.get(crn, {})
+        free = known.get("pricing_type") in _FREE_PRICING
+        return Instance(
+            crn,
+            known.get("name") or crn,
+            known.get("plan") or "unknown",
+            free,
+            self._runtime._default_instance,
+        )
+
+    def seconds_left(self, name: str) -> float | None:
+        """The device time that is left to the device's instance; None when it has no limit."""
+        crn = self.device(name)._instance
+        with self._faults("to give the instance's usage"):
+            # The client reports on the instance that it used last.
+            self._runtime._get_or_create_cloud_client(crn)
+            usage = self._runtime.usage()
+        return 0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+
     def send(self, intent: Intent, request: Payload) -> str:
-        device = self.device(request["device"])
-        pubs = list(zip(_circuits(request), request["values"], strict=True))
-        with self._faults("the job"):
-            sampler = Sampler(mode=device, options={"environment": {"job_tags": ["qlof", _tag(intent)]}})
-            return sampler.run(pubs, shots=request["shots"]).job_id()
+        options = request.get("options", {}) | {
+            "environment": {"job_tags": ["qlof", _tag(intent)]},
+            "max_execution_time": intent.max_seconds or LONGEST_JOB_SECONDS,
+        }
+        pubs = list(zip(circuits_in(request), request["values"], strict=True))
+        self._adapter.may_have_posted = False
+        try:
+            device = self.device(request["device"])
+            with self._faults("the job"):
+                return Sampler(mode=device, options=options).run(pubs, shots=request["shots"]).job_id()
+        except (PassingError, RefusedError) as fault:
+            # The client makes other requests before and after the one that creates the job.
+            if self._adapter.may_have_posted:
+                raise PassingError(str(fault)) from None
+            raise ThrottledError(str(fault)) if isinstance(fault, PassingError) else fault from None
 
     def find(self, intent: Intent, request: Payload) -> str | None:
         # An account may have several instances, and the client searches only the one last used.
-        instance = self.device(request["device"])._instance
+        instance = intent.account.get("instance") or self.device(request["device"])._instance
         with self._faults("to list jobs"):
             jobs = self._runtime.jobs(job_tags=[_tag(intent)], instance=instance, descending=False)
         return next((job.job_id() for job in jobs if _tag(intent) in (job.tags or ())), None)
@@ -106,15 +141,25 @@ class IbmService(Service):
                 case "DONE":
                     if (result := job.result()) is None:
                         raise GoneError(f"{self.vendor} no longer has the results of the job {vendor_id}.")
-                    pubs = zip(_circuits(request), result, strict=False)
-                    return Outcome(state="done", counts=[c for pub in pubs for c in _counts(*pub)])
+                    outcome = Outcome(state="done", counts=read_counts(request, result))
                 case "ERROR":
-                    reason = (job.error_message() or "").partition("\n")[2]
-                    return Outcome(state="failed", reason=quote_safely(reason, self._secrets))
+                    # The client's own message leaves the reason out when a job has run out of time.
+                    reason = quote_safely(
+                        job._reason or (job.error_message() or "").partition("\n")[2], self._secrets
+                    )
+                    outcome = Outcome(
+                        state="failed", reason=reason, out_of_time=job._reason_code == _RAN_TOO_LONG
+                    )
                 case "CANCELLED":
-                    return Outcome(state="cancelled")
+                    outcome = Outcome(state="cancelled")
                 case state:
                     return state.lower()
+        # Without this figure the job counts with its whole time limit, so it is not worth a wait.
+        with suppress(QlofError, PassingError), self._faults("to give the job's usage"):
+            usage = job.metrics().get("usage") or {}
+            if usage.get("status", "pending") != "pending":
+                outcome.seconds = usage.get("qpu_charge_time_seconds")
+        return outcome
 
     def cancel(self, vendor_id: str) -> None:
         with self._faults("to cancel the job"), suppress(RuntimeInvalidStateError):
@@ -158,7 +203,7 @@ class IbmService(Service):
             raise fault from None
         for client in runtime._get_api_clients().values():
             for scheme in ("http://", "https://"):
-                client._session.mount(scheme, _SingleAttempt())
+                client._session.mount(scheme, self._adapter)
         return runtime
 
     @contextmanager
@@ -202,12 +247,26 @@ class IbmService(Service):
 class _SingleAttempt(requests.adapters.HTTPAdapter):
     """The client's own adapter repeats a POST after a server error, which can create the job twice."""
 
+    # Set by a POST, unless that certainly had no effect.
+    may_have_posted = False
+
     def send(
         self, request: Any, stream: bool = False, timeout: Any = None, *args: Any, **options: Any
     ) -> Any:
         # The client would also wait for a reply forever.
         timeout = timeout if isinstance(timeout, int | float) else _READ_SECONDS
-        return super().send(request, stream, timeout, *args, **options)
+        if request.method != "POST":
+            return super().send(request, stream, timeout, *args, **options)
+        self.may_have_posted = True
+        try:
+            response = super().send(request, stream, timeout, *args, **options)
+        except requests.ConnectionError as error:
+            never_connected = isinstance(getattr(error.args[0], "reason", None), ConnectTimeoutError)
+            self.may_have_posted = not never_connected
+            raise
+        status = response.status_code
+        self.may_have_posted = status // 100 != 4 or status == HTTPStatus.REQUEST_TIMEOUT
+        return response
 
 
 def _message_in(response: requests.Response) -> str:
@@ -219,20 +278,3 @@ def _message_in(response: requests.Response) -> str:
 
 def _tag(intent: Intent) -> str:
     return f"qlof-{intent.token}"
-
-
-def _circuits(request: Payload) -> list[QuantumCircuit]:
-    return qpy.load(io.BytesIO(base64.b64decode(request["circuits"])))
-
-
-def _counts(circuit: QuantumCircuit, result: Any) -> list[Counts]:
-    """The result comes by register. Put each register's bits back at their places in the circuit."""
-    registers = [result.data[register.name].to_bool_array(order="little") for register in circuit.cregs]
-    values = [1 << circuit.find_bit(bit).index for register in circuit.cregs for bit in register]
-    bits = np.concatenate(registers, axis=-1)
-    counts = []
-    for shots in bits if bits.ndim == 3 else [bits]:
-        outcomes, times = np.unique(shots, axis=0, return_counts=True)
-        numbers = (sum(value for value, bit in zip(values, line, strict=True) if bit) for line in outcomes)
-        counts.append(dict(zip(numbers, times.tolist(), strict=True)))
-    return counts

@@ -40,7 +40,15 @@ class PassingError(Exception):
 
 
 class ThrottledError(PassingError):
-    """The service is busy, and did not carry out the request."""
+    """The service is busy or out of reach, and certainly did not carry out the request."""
+
+
+class QuotaError(Exception):
+    """The account has as many jobs as it may have. There will be room when one of them ends."""
+
+
+class UnreachableError(QlofError):
+    """Passing faults went on for too long."""
 
 
 class RefusedError(QlofError):
@@ -52,7 +60,7 @@ class GoneError(RefusedError):
 
 
 class Service(ABC):
-    """Each method makes one attempt, and raises only PassingError or QlofError, with no secret in them."""
+    """Each method makes one attempt, and raises only the errors above, with no secret in them."""
 
     vendor: str
     # Whether sending an intent's request a second time gives the first job back.
@@ -60,7 +68,10 @@ class Service(ABC):
 
     @abstractmethod
     def send(self, intent: Intent, request: Payload) -> str:
-        """Submit a job, marked with the intent's token, and return the vendor's id."""
+        """Submit a job, marked with the intent's token, and return the vendor's id.
+
+        Only a plain PassingError leaves it open whether the vendor has taken the job on.
+        """
 
     @abstractmethod
     def find(self, intent: Intent, request: Payload) -> str | None:
@@ -85,7 +96,7 @@ class Service(ABC):
         try:
             return call()
         except PassingError as fault:
-            raise QlofError(
+            raise UnreachableError(
                 f"{self.vendor} cannot be reached: {fault}. Run the same command again later: "
                 "jobs already sent go on meanwhile, and are not paid for twice."
             ) from None

@@ -1,4 +1,8 @@
-"""Get a journaled job to the vendor exactly once, whatever crashed before and whoever else is trying."""
+"""Get a journaled job to the vendor at most once, whatever crashed before and whoever else is trying.
+
+A job is claimed before it is sent. The claim is given up only when the vendor certainly does not have the
+job, so a claim without an id means that the job may be there, and it is never sent under that name again.
+"""
 
 import threading
 import time
@@ -9,7 +13,7 @@ from qlof_core.base.errors import QlofError
 from qlof_core.devices.remote.service import (
     PACE,
     Announce,
-    PassingError,
+    QuotaError,
     RefusedError,
     Service,
     ThrottledError,
@@ -20,95 +24,107 @@ from qlof_core.store.journal import Job, Journal, Outcome
 _BEATS = 6
 
 
+class UnknownFateError(QlofError):
+    """A job may have reached the vendor, whose lists do not show it."""
+
+
 class Submission:
+    """One attempt at a job that has no id from the vendor yet."""
+
     def __init__(self, job: Job, journal: Journal, service: Service, announce: Announce) -> None:
         self.job, self.journal, self.service, self.announce = job, journal, service, announce
         self.request = journal.request(job)
-        self._reply_lost = False
+        # Whether a request of this attempt may have created the job.
+        self.in_doubt = False
 
-    def complete(self, check_online: Callable[[], None]) -> None:
-        """Afterwards the job has the vendor's id, or the outcome that it was refused."""
-        while (number := self._next_claim()) is not None:
-            if number:
-                check_online()
-            if self.journal.claim(self.job, number):
-                with self._holding(number):
-                    self._send()
-                return
+    def complete(self, check_ready: Callable[[], None]) -> None:
+        """Afterwards the job has the vendor's id, or the outcome that it was refused.
 
-    def _next_claim(self) -> int | None:
-        """Wait until nobody else is sending the job. None when it turns out to have been sent."""
-        claim, since = self.journal.last_claim(self.job), time.monotonic()
-        if claim is None:
-            return 0
-        self.announce(
-            f"Another run began to send job {self.job.name}. Looking for it at {self.service.vendor}."
-        )
-        while claim is not None:
-            # Only this machine's clock is read, since a worker's may differ.
-            abandoned = time.monotonic() - since >= PACE.lease
-            self.journal.refresh(self.job)
-            if self.job.vendor_id or self.job.outcome:
-                return None
-            if found := self.service.with_retries(self._find, self.announce):
-                self.journal.note_sent(self.job, found)
-                return None
-            if (latest := self.journal.last_claim(self.job)) != claim:
-                claim, since = latest, time.monotonic()
-            elif abandoned:
-                self.announce(f"Job {self.job.name} never reached {self.service.vendor}, so it is sent now.")
-                return claim.number + 1
-            time.sleep(PACE.lease / _BEATS)
-        return 0
+        Raises QuotaError when it has to wait, and UnknownFateError. `check_ready` may forbid the sending.
+        """
+        self.journal.refresh(self.job)
+        while self.job.unconfirmed:
+            if self.journal.heartbeat(self.job) is not None:
+                self.announce(
+                    f"Job {self.job.name} may have been sent. Looking for it at {self.service.vendor}."
+                )
+                self._look_for_job()
+                continue
+            check_ready()
+            if self.journal.claim(self.job):
+                self._send()
 
     def _send(self) -> None:
-        vendor_id = self.service.with_retries(self._try_to_send, self.announce)
-        if vendor_id is None:
-            return
-        self.journal.note_sent(self.job, vendor_id)
-        if self.job.vendor_id != vendor_id:
-            # This process stood still for longer than the lease, and another has taken over.
-            self.announce(f"Another run has sent job {self.job.name} too. Cancelling the copy, {vendor_id}.")
-            self.service.with_retries(lambda: self.service.cancel(vendor_id), self.announce)
+        try:
+            with self._showing_life():
+                self.journal.note_sent(self.job, self.service.with_retries(self._try_to_send, self.announce))
+        except _InDoubt:
+            self._look_for_job()
+        except RefusedError as refusal:
+            self.journal.note_outcome(self.job, Outcome(state="refused", reason=str(refusal)))
+        finally:
+            if not self.in_doubt and self.job.unconfirmed:
+                self.journal.release(self.job)
 
-    def _try_to_send(self) -> str | None:
-        if self._reply_lost and not self.service.idempotent and (found := self._await_lost_job()):
+    def _try_to_send(self) -> str:
+        if self.in_doubt and not self.service.idempotent:
+            raise _InDoubt
+        if self.in_doubt and (found := self._find()):
             return found
+        # Set first, so that it holds when the process is interrupted in the middle of the request.
+        earlier, self.in_doubt = self.in_doubt, True
         try:
             return self.service.send(self.job.intent, self.request)
-        except PassingError as fault:
-            self._reply_lost |= not isinstance(fault, ThrottledError)
+        except ThrottledError:
+            self.in_doubt = earlier
             raise
-        except RefusedError as refusal:
-            # A client can also fail after the service has taken the job on.
-            if found := self._find():
-                return found
-            self.journal.note_outcome(self.job, Outcome(state="refused", reason=str(refusal)))
-            return None
+        except (QuotaError, QlofError):
+            if earlier:
+                raise _InDoubt from None
+            self.in_doubt = False
+            raise
 
-    def _await_lost_job(self) -> str | None:
-        for _ in range(_BEATS):
-            if found := self._find():
-                return found
+    def _look_for_job(self) -> None:
+        """Until the job shows, or its claim is given up, or its holder has been silent for a lease."""
+        beat, since = self.journal.heartbeat(self.job), time.monotonic()
+        while beat is not None:
+            # Only this machine's clock is read, since a worker's may differ.
+            silent = time.monotonic() - since >= PACE.lease
+            self.journal.refresh(self.job)
+            if not self.job.unconfirmed:
+                return
+            if found := self.service.with_retries(self._find, self.announce):
+                self.journal.note_sent(self.job, found)
+                return
+            if (latest := self.journal.heartbeat(self.job)) != beat:
+                beat, since = latest, time.monotonic()
+            elif silent:
+                raise UnknownFateError(
+                    f"Job {self.job.name} may have reached {self.service.vendor}, but no reply came and the "
+                    "job is not listed there. Run the same command later: it looks for the job again."
+                )
             time.sleep(PACE.lease / _BEATS)
-        return self._find()
 
     def _find(self) -> str | None:
         return self.service.find(self.job.intent, self.request)
 
     @contextmanager
-    def _holding(self, number: int) -> Iterator[None]:
+    def _showing_life(self) -> Iterator[None]:
         finished = threading.Event()
 
-        def show_life() -> None:
+        def beat() -> None:
             while not finished.wait(PACE.lease / _BEATS):
                 with suppress(QlofError):
-                    self.journal.renew(self.job, number)
+                    self.journal.renew(self.job)
 
-        beats = threading.Thread(target=show_life, daemon=True)
+        beats = threading.Thread(target=beat, daemon=True)
         beats.start()
         try:
             yield
         finally:
             finished.set()
             beats.join()
+
+
+class _InDoubt(Exception):
+    """Sending again could create a second job."""

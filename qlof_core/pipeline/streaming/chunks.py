@@ -12,6 +12,7 @@ from qlof_core.analysis.record import GroupFacts
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.buffers import floats_of, number_array
 from qlof_core.base.progress import Warnings
+from qlof_core.devices.admission import spending
 from qlof_core.features.load import load_table
 from qlof_core.features.table import GroupLabel
 from qlof_core.model.usage import Usage
@@ -124,6 +125,9 @@ class FittedSample:
             for stage in comparison.stages:
                 by_stage[stage].add(finished.results[comparison, stage].record.usage)
                 seconds[stage] += finished.results[comparison, stage].seconds
+        for stage in STAGES:
+            results = [finished.results[each, stage] for each in comparisons if stage in each.stages]
+            by_stage[stage].details |= spending([result.record.usage for result in results])
         details = {
             "stages": {stage: usage.model_dump() for stage, usage in by_stage.items()},
             "seconds": seconds,

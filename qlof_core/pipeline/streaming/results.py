@@ -46,7 +46,17 @@ from qlof_core.store.formats import DamagedError
 # Flagged rows are explained in bands of so many ranks.
 BAND_ROWS = 100_000
 _SHOWN_WARNINGS = 5
-_RESULTS = ("lof", "lof_low", "lof_high", "score", "score_low", "score_high", "k", IS_FAR)
+_RESULTS = (
+    "lof",
+    "lof_low",
+    "lof_high",
+    "score",
+    "score_low",
+    "score_high",
+    "lof_standard_error",
+    "k",
+    IS_FAR,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -248,7 +258,7 @@ class StreamedResults(Results):
             stored = {
                 name: values[span] for name, values in self._worst.items() if not np.isnan(values).all()
             }
-            columns = found.columns | {name: stored[name] for name in _RESULTS[:6] if name in stored}
+            columns = found.columns | {name: stored[name] for name in _RESULTS[:-2] if name in stored}
             columns |= {"k": stored["k"].astype(np.int64)} if "k" in found.columns else {}
             columns |= {"is_far": stored[IS_FAR] > 0} if IS_FAR in stored else {}
             if "lof_low" in columns and "score_low" not in columns:

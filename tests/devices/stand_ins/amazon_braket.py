@@ -9,7 +9,7 @@ import numpy as np
 from braket.schema_common import BraketSchemaBase
 from braket.task_result import ProgramResult, ProgramSetExecutableFailure, ProgramSetTaskResult
 
-from tests.devices.stand_ins.braket_devices import IONQ, IQM, PROGRAM, PROGRAM_SET, RIGETTI, devices
+from tests.devices.stand_ins.braket_devices import IONQ, IQM, PROGRAM, PROGRAM_SET, devices
 from tests.devices.stand_ins.sampling import sample
 from tests.devices.stand_ins.server import Reply, StandIn
 
@@ -17,7 +17,8 @@ _GATE = re.compile(r"(\w+)(?:\((.*)\))? ((?:q\[\d+\]|\$\d+).*);")
 _MEASURE = re.compile(r"b\[\d+\] = measure \D+(\d+)\]?;")
 _OTHER = re.compile(r"OPENQASM 3\.0;|input float \w+;|(qu)?bit\[\d+\] \w;|#pragma braket verbatim|box\{|\}")
 _CODES = {403: "AccessDeniedException", 429: "ThrottlingException", 400: "ValidationException"}
-_MOST_ACTION_BYTES = 5_000_000
+_MOST_ACTION_BYTES = 3_000_000
+_REGIONS = ("us-east-1", "us-west-1", "us-west-2", "eu-west-2", "eu-north-1")
 
 
 class BraketStandIn(StandIn):
@@ -41,6 +42,8 @@ class BraketStandIn(StandIn):
         self.devices = {arn: json.loads(text) for arn, text in devices().items()}
         self.device_status = "ONLINE"
         self.honors_tokens = True
+        self.most_unfinished = math.inf
+        self.simulator_regions = _REGIONS
         self.objects = {}
 
     @property
@@ -52,6 +55,11 @@ class BraketStandIn(StandIn):
     def dollars(self):
         prices = (self.devices[job.work["deviceArn"]]["service"]["deviceCost"]["price"] for job in self.jobs)
         return sum(0.30 + price * job.shots for price, job in zip(prices, self.jobs, strict=True))
+
+    def recalibrate(self, two_qubit_error):
+        device = self.devices[self.backend.removeprefix("braket:")]
+        for edge in device["standardized"]["twoQubitProperties"].values():
+            edge["twoQubitGateFidelity"][0]["fidelity"] = 1 - two_qubit_error
 
     def environment(self):
         return {name.upper(): value for name, value in self.block.items()} | {
@@ -67,6 +75,8 @@ class BraketStandIn(StandIn):
         key_id, _, self.region, *_ = re.search(r"Credential=([^,]+)", call.headers["Authorization"])[1].split(
             "/"
         )
+        if self.region not in _REGIONS and handler == "device":
+            self.surprises.append(f"Braket has no endpoint in {self.region}")
         if key_id != self.key_id:
             raise Reply(403, f"The key {key_id} is invalid", "UnrecognizedClientException")
 
@@ -74,7 +84,7 @@ class BraketStandIn(StandIn):
         code = reply.code or _CODES.get(reply.status, "InternalServiceException")
         if path.startswith("/amazon-braket-"):
             return {}, f"<Error><Code>{code}</Code><Message>{reply.message}</Message></Error>"
-        return {"x-amzn-ErrorType": code}, {"message": reply.message}
+        return {"x-amzn-ErrorType": code}, {"message": reply.message, **reply.fields}
 
     def identity(self, call):
         result = "<GetCallerIdentityResult><Account>123456789012</Account></GetCallerIdentityResult>"
@@ -84,7 +94,7 @@ class BraketStandIn(StandIn):
         return ""
 
     def device(self, call, arn):
-        if arn not in self.devices or arn.split(":")[3] not in ("", self.region):
+        if arn not in self.devices or self.region not in (arn.split(":")[3] or self.simulator_regions):
             raise Reply(404, "no such device", "ResourceNotFoundException")
         return {
             "deviceArn": arn,
@@ -103,6 +113,8 @@ class BraketStandIn(StandIn):
                 return {"quantumTaskArn": job.id}
         if self.device(call, task["deviceArn"])["deviceStatus"] != "ONLINE":
             raise Reply(424, "the device is offline", "DeviceOfflineException")
+        if sum(job.state == "queued" for job in self.jobs) >= self.most_unfinished:
+            raise Reply(402, "too many tasks at once", "ServiceQuotaExceededException")
         BraketSchemaBase.parse_raw_schema(task["action"])
         action, device = json.loads(task["action"]), self.devices[task["deviceArn"]]
         _require(len(task["action"]) <= _MOST_ACTION_BYTES, "the action is too large")
@@ -112,21 +124,26 @@ class BraketStandIn(StandIn):
             _require(limits, "the device takes no program sets")
             _require(circuits <= limits["maximumExecutables"], "too many executables")
             _require(task["shots"] <= limits["maximumTotalShots"], "too many shots in all")
+            _require(task["shots"] >= (limits.get("minimumTotalShots") or 1), "too few shots in all")
         fewest, most = device["service"]["shotsRange"]
         _require(task["shots"] % circuits == 0 and fewest <= task["shots"] // circuits <= most, "bad shots")
-        for program in _programs(action):
-            _validate(program, task["deviceArn"], device)
+        for number, program in enumerate(_programs(action)):
+            try:
+                _validate(program, device)
+            except Reply as fault:
+                failures = [{"programIndex": number, "errors": [fault.message]}]
+                raise Reply(400, "validation failed", programSetValidationFailures=failures) from None
         content = repr([program["inputs"] for program in _programs(action)])
         return {"quantumTaskArn": self.accept(task["clientToken"], content, circuits, task["shots"], task).id}
 
     def search(self, call):
-        return {"quantumTasks": [self._record(job) for job in self.jobs]}
+        return {"quantumTasks": [self._record(job) for job in self.jobs if job.listed]}
 
     def poll(self, call, arn):
         _require(arn.split(":")[3] == self.region, "the task is in another region")
         job = self.job(arn)
-        waiting = job.state == "queued"
-        if self.advance(job).state != "queued" and waiting and job.mishap != "failed":
+        waiting = job.state in ("queued", "running")
+        if self.advance(job).state in ("completed", "failed") and waiting and job.mishap != "failed":
             self._write_results(job)
         return self._record(job)
 
@@ -157,7 +174,10 @@ class BraketStandIn(StandIn):
         folder = f"{record['outputS3Bucket']}/{record['outputS3Directory']}"
         rng = np.random.default_rng(self.jobs.index(job))
         shots = job.shots // job.circuits // (2 if job.mishap == "short" else 1)
-        results = [_run(program, shots, rng, job.work["deviceArn"] == IONQ) for program in _programs(action)]
+        results = [
+            _run(program, shots, rng, job.work["deviceArn"] == IONQ, self.dead)
+            for program in _programs(action)
+        ]
         if "programs" not in action:
             self.objects[f"{folder}/results.json"] = results[0][0]
             return
@@ -204,7 +224,7 @@ def _parse(program):
     return gates, measured
 
 
-def _validate(program, arn, device):
+def _validate(program, device):
     gates, measured = _parse(program)
     used, paradigm = {*measured, *(qubit for _, on, _ in gates for qubit in on)}, device["paradigm"]
     _require(len(used) <= paradigm["qubitCount"], "too many qubits")
@@ -215,15 +235,15 @@ def _validate(program, arn, device):
         if verbatim:
             wiring = paradigm["connectivity"]["connectivityGraph"]
             _require(str(on[0]) in wiring and {*map(str, on[1:])} <= {*wiring[str(on[0])]}, f"no qubits {on}")
-        if verbatim and arn == RIGETTI and name == "rx":
+        if verbatim and name == "rx":
             _require(np.isin(np.abs(angles[0]), [math.pi / 2, math.pi]).all(), "RX cannot turn by that angle")
 
 
-def _run(program, shots, rng, only_shares):
+def _run(program, shots, rng, only_shares, dead):
     """Like a QPU, it reports the qubits in the order of their labels, whatever the program's order."""
     gates, measured = _parse(program)
     results = []
-    for line, bits in enumerate(sample(gates, sorted(measured), _lines(program), shots, rng).tolist()):
+    for line, bits in enumerate(sample(gates, sorted(measured), _lines(program), shots, rng, dead).tolist()):
         seen = Counter("".join(map(str, shot)) for shot in bits) if only_shares else {}
         shares = {outcome: times / shots for outcome, times in seen.items()}
         outcomes = {"measurementProbabilities": shares} if only_shares else {"measurements": bits}

@@ -32,8 +32,27 @@ _MATRICES = {
 }
 
 
-def sample(gates, measured, lines, shots, rng):
-    """Bits as lines x shots x measured qubits. A gate is (name, qubits, angles); an angle may be per line."""
+def sample(gates, measured, lines, shots, rng, dead=()):
+    """Bits as lines x shots x measured qubits. A gate is (name, qubits, angles); an angle may be per line.
+
+    Groups of qubits that no gate joins are simulated apart. A `dead` qubit reads as a coin flip.
+    """
+    groups = {qubit: frozenset([qubit]) for qubit in (*measured, *(q for _, on, _ in gates for q in on))}
+    for _, on, _ in gates:
+        if groups[on[0]] is not groups[on[-1]] or len(on) > 2:
+            joined = frozenset().union(*map(groups.get, on))
+            groups |= dict.fromkeys(joined, joined)
+    bits = np.empty((lines, shots, len(measured)), dtype=int)
+    for group in dict.fromkeys(map(groups.get, measured)):
+        places = [place for place, qubit in enumerate(measured) if qubit in group]
+        own = [gate for gate in gates if gate[1][0] in group]
+        bits[..., places] = _sample_group(own, [measured[place] for place in places], lines, shots, rng)
+    for place in np.flatnonzero(np.isin(measured, list(dead))):
+        bits[..., place] = rng.integers(2, size=(lines, shots))
+    return bits
+
+
+def _sample_group(gates, measured, lines, shots, rng):
     qubits = sorted({*measured, *(qubit for _, on, _ in gates for qubit in on)})
     state = np.zeros((lines, *[2] * len(qubits)), dtype=complex)
     state[(slice(None), *[0] * len(qubits))] = 1

@@ -16,8 +16,8 @@ QUICK_PACE = {"first_retry": 0.002, "first_poll": 0.002, "longest_pause": 0.02, 
 class Reply(Exception):
     """Raised to answer with an error."""
 
-    def __init__(self, status, message="trouble", code=None):
-        self.status, self.message, self.code = status, message, code
+    def __init__(self, status, message="trouble", code=None, **fields):
+        self.status, self.message, self.code, self.fields = status, message, code, fields
 
 
 class HangUp(Exception):
@@ -44,6 +44,8 @@ class Job:
     mishap: str | None = None
     state: str = "queued"
     polls: int = 0
+    # Whether the vendor's search shows it yet.
+    listed: bool = True
 
 
 class StandIn:
@@ -53,6 +55,10 @@ class StandIn:
         self.jobs = []
         # While set, no job leaves the queue.
         self.hold = False
+        # While set, new jobs do not show in searches.
+        self.lists_late = False
+        # Qubits whose readings are coin flips.
+        self.dead = set()
         self.mishaps = deque()
         # By handler: functions of which one is called before, or after, each request. They may raise.
         self.before, self.after = defaultdict(deque), defaultdict(deque)
@@ -88,6 +94,7 @@ class StandIn:
     def accept(self, token, content, circuits, shots, work):
         mishap = self.mishaps.popleft() if self.mishaps else None
         self.jobs.append(Job(self.job_id(len(self.jobs)), token, content, circuits, shots, work, mishap))
+        self.jobs[-1].listed = not self.lists_late
         return self.jobs[-1]
 
     def job(self, job_id):
@@ -99,7 +106,7 @@ class StandIn:
     def advance(self, job):
         """A job is in the queue at the first two looks, and has ended at the third."""
         job.polls += 1
-        if job.state == "queued" and job.polls > 2 and not self.hold:
+        if job.state in ("queued", "running") and job.polls > 2 and not self.hold:
             job.state = "failed" if job.mishap in ("failed", "partial") else "completed"
         return job
 
