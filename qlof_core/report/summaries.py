@@ -24,7 +24,11 @@ def worst_lines(record: RunRecord) -> Lines:
             "id": printable(row.id or "", 80),
             **({"group": printable(row.group, 80)} if row.group else {}),
             "lof": json_number(row.lof),
-            **({"score": json_number(row.score), "type": row.anomaly_type} if row.anomaly_type else {}),
+            **(
+                {"score": json_number(row.score), "type": row.anomaly_type * row.is_anomaly}
+                if row.anomaly_type
+                else {}
+            ),
             "flagged": row.is_anomaly,
             "reasons": ", ".join(printable(reason.column, 80) for reason in row.reasons),
         }
