@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
@@ -27,7 +26,6 @@ from qlof_core.features.totals import find_totals
 from qlof_core.settings.reading import AUTO, TableOptions
 from qlof_core.sources.formats.contents import ROW_NAME, Contents
 from qlof_core.sources.names import Names
-from qlof_core.sources.reading import read_input
 from qlof_core.sources.refusal import Refusal, refusals_of
 from qlof_core.sources.spellings import SPACES
 
@@ -47,7 +45,7 @@ def expected_names(options: TableOptions, baseline: Table | Schema | None = None
 
 
 def load_table(
-    contents: Contents | Path,
+    contents: Contents,
     options: TableOptions,
     *,
     name: str,
@@ -69,14 +67,6 @@ def load_table(
     row. Messages count its rows from that number, and `Table.kept` counts them from 0. `drawn` marks a
     sample of such a table. It gets no warnings about single rows, which the chunks will give.
     """
-    if isinstance(contents, Path):
-        contents = read_input(str(contents), options, expected_names(options, baseline), name=name)[1]
-        table = load_table(contents, options, name=name, baseline=baseline, is_baseline=is_baseline)
-        if options.missing == "median":
-            known = baseline if isinstance(baseline, Table) else table
-            medians = 2 * np.nanmedian(widen_baseline(known, table).values / 2, axis=0)
-            np.copyto(table.values, medians, where=np.isnan(table.values))
-        return table
     schema = baseline.schema if isinstance(baseline, Table) else baseline
     with refusals_of(name):
         roles = find_roles(contents.cells.column_names, options, schema, is_baseline, keep_out)
