@@ -6,20 +6,23 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qlof_core.base.advice import Message, advice
 from qlof_core.base.arrays import Floats, Ints
-from qlof_core.base.buffers import number_array
-from qlof_core.base.wording import all_quoted
+from qlof_core.base.buffers import is_text, number_array
+from qlof_core.base.wording import all_quoted, quoted
 from qlof_core.features import doubts
 from qlof_core.features.categories import Categories, read_categories
 from qlof_core.features.columns import categories_if_any, examine_column, times_if_any
 from qlof_core.features.dates import DAY, Times, weekday_of
 from qlof_core.features.gaps import RowNames, complementary_columns, without_gap_marks
 from qlof_core.features.groups import read_groups
+from qlof_core.features.numbers import is_missing
 from qlof_core.features.parsing import Parsed, Parser
 from qlof_core.features.roles import Roles, find_roles
-from qlof_core.features.suspects import names_a_code, names_a_label, verdict_on, words_of
+from qlof_core.features.suspects import names_a_code, names_a_label, names_an_id, verdict_on, words_of
 from qlof_core.features.table import Drawn, Form
 from qlof_core.features.totals import find_totals
 from qlof_core.settings import Settings
@@ -62,11 +65,19 @@ class _Survey:
     lists: list[str] = field(default_factory=list)
     categories: list[str] = field(default_factory=list)
     dates: list[str] = field(default_factory=list)
-    # Columns of numbers to leave out, by what they look like.
-    excluded: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-    # Columns that count only if there is nothing better.
+    # Those of the categories that have one value so far.
+    constants: list[str] = field(default_factory=list)
+    # Columns of numbers to leave out, and what each looks like.
+    excluded: dict[str, str] = field(default_factory=dict)
+    # Columns that count only if there is nothing better: numbers among much text, and the rest.
+    mixed: list[str] = field(default_factory=list)
     weak_categories: list[str] = field(default_factory=list)
     weak_dates: list[str] = field(default_factory=list)
+
+    @property
+    def features(self) -> list[str]:
+        varied = [name for name in self.categories if name not in self.constants]
+        return [*self.numbers, *self.lists, *self.mixed, *varied, *self.dates]
 
 
 def choose_for_table(
@@ -78,7 +89,7 @@ def choose_for_table(
     keep_out: Sequence[str] = (),
     drawn: Drawn | None = None,
 ) -> list[Decision]:
-    """Choose `categories`, `dates`, `missing` and, for embeddings, `columns`, unless they are `given`.
+    """Choose `id`, `categories`, `dates`, `missing` and, where needed, `columns`, unless they are `given`.
 
     Columns that measure nothing are added to `exclude`, unless the user has named them as features.
     `drawn` says that the contents are a sample of a long table.
@@ -95,16 +106,23 @@ def choose_for_table(
     wanted, _ = find_totals(numbers, RowNames(sample.cells, None))
     paired = complementary_columns(survey.numbers, wanted)
     missing = _rule_for_gaps(survey, paired, groups)
-    for column, parsed in list(survey.numbers.items()):
-        # A rule that the user gave for filling gaps is meant for the emptiest columns too.
-        is_filled = settings.missing != "skip" if "missing" in given else column in paired
-        if not is_filled and column not in roles.required and doubts.is_sparse(parsed.values, groups):
-            survey.excluded["mostly empty"].append(column)
-            del survey.numbers[column]
-    if not (survey.numbers or survey.lists or survey.categories or survey.dates or roles.required):
+    # A rule that the user gave for filling gaps is meant for the emptiest columns too.
+    filled = [*survey.numbers] * (settings.missing != "skip") if "missing" in given else paired
+    _exclude_sparse(survey, [*filled, *roles.required], groups)
+    if survey.numbers or survey.lists or roles.required:
+        survey.mixed = []
+    if not (survey.features or roles.required):
         _use_weak_columns(survey)
+    has_features = bool(survey.features or roles.required or survey.categories)
+    if len(survey.features) == 1 and not roles.required:
+        cause = "A row with a gap is skipped, since no other column can fill it. "
+        missing = Decision("missing", "skip", cause + advice("{missing} changes that."))
     decisions = [*_on_features(survey, roles), missing]
-    return [each for each in decisions if each.setting not in given] + _on_exclusions(survey, settings)
+    if "id" not in given and has_features and not contents.row_names:
+        decisions += _on_id(sample.cells, survey, roles)
+    return [each for each in decisions if each.setting not in given] + _on_exclusions(
+        survey, settings, has_features
+    )
 
 
 def _sample(contents: Contents) -> Contents:
@@ -144,6 +162,8 @@ def _survey(parser: Parser, roles: Roles, given: Collection[str]) -> _Survey:
             found := categories_if_any(parser, name, why)
         ):
             _place_text(survey, name, found, is_named)
+        elif parsed and why == doubts.MIXED:
+            survey.mixed.append(name)
     return survey
 
 
@@ -156,7 +176,7 @@ def _place_times(
         return
     survey.weak_dates += [name] * is_usable
     if is_number:
-        survey.excluded["seemingly a running time stamp"].append(name)
+        survey.excluded[name] = "seemingly a running time stamp"
 
 
 def _place_numbers(survey: _Survey, parser: Parser, name: str, parsed: Parsed, may_be_category: bool) -> None:
@@ -165,7 +185,9 @@ def _place_numbers(survey: _Survey, parser: Parser, name: str, parsed: Parsed, m
     if is_code and may_be_category and _has_company(read_categories(parser.contents.cells[name], name)):
         survey.categories.append(name)
     elif verdict and verdict.is_sure:
-        survey.excluded[f"seemingly {verdict.likeness}"].append(name)
+        survey.excluded[name] = f"seemingly {verdict.likeness}"
+    elif not np.isfinite(parsed.values).any():
+        survey.excluded[name] = "no finite number"
     elif np.fmin.reduce(parsed.values) < np.fmax.reduce(parsed.values) or np.isnan(parsed.values).any():
         survey.numbers[name] = parsed
 
@@ -177,6 +199,7 @@ def _place_text(survey: _Survey, name: str, found: Categories, is_named: bool) -
     elif found.repeat() and not (names_a_label(name) and values == 2):
         is_prose = last_word in _PROSE_WORDS or (last_word in _NAME_WORDS and values > _FEW_NAMES)
         (survey.categories if _has_company(found) and not is_prose else survey.weak_categories).append(name)
+        survey.constants += [name] * (len(found.levels) == 1)
 
 
 def _has_company(found: Categories) -> bool:
@@ -222,12 +245,22 @@ def _is_embedding(parser: Parser, name: str) -> bool:
     return bool((known[np.isfinite(known)] % 1).any())
 
 
+def _exclude_sparse(survey: _Survey, wanted: list[str], groups: Ints | None) -> None:
+    """Mostly empty columns are kept if the table has no other numbers."""
+    sparse = [
+        name
+        for name, parsed in survey.numbers.items()
+        if name not in wanted and doubts.is_sparse(parsed.values, groups)
+    ]
+    for name in sparse * bool(survey.lists or len(sparse) < len(survey.numbers)):
+        survey.excluded[name] = "mostly empty"
+        del survey.numbers[name]
+
+
 def _use_weak_columns(survey: _Survey) -> None:
-    survey.categories, survey.dates = survey.weak_categories, survey.weak_dates
-    for names in survey.excluded.values():
-        names[:] = [
-            name for name in names if name not in survey.dates and (survey.categories or survey.dates)
-        ]
+    survey.categories += survey.weak_categories
+    survey.dates = survey.weak_dates
+    survey.excluded = {name: why for name, why in survey.excluded.items() if name not in survey.dates}
 
 
 def _rule_for_gaps(survey: _Survey, paired: list[str], groups: Ints | None) -> Decision:
@@ -245,35 +278,54 @@ def _rule_for_gaps(survey: _Survey, paired: list[str], groups: Ints | None) -> D
 
 def _on_features(survey: _Survey, roles: Roles) -> list[Decision]:
     decisions = []
-    for setting, names, role in (
-        ("categories", survey.categories, "as categories, since the values repeat"),
-        ("dates", survey.dates, "by weekday and time of day, since rows keep to certain times"),
-    ):
-        if names:
-            fix = advice(f"{{{setting}}} or {{exclude}} changes that.")
-            decisions.append(Decision(setting, tuple(names), f"Counts {all_quoted(names, 8)} {role}. " + fix))
-    if survey.lists and not roles.why_no_others:
+    if survey.categories:
+        varied = [name for name in survey.categories if name not in survey.constants]
+        constant = [name for name in survey.categories if name in survey.constants]
+        kind = "a category" if len(varied) == 1 else "categories"
+        cause = f"Counts {all_quoted(varied, 8)} as {kind}, since the values repeat. " * bool(varied)
+        cause += f"Would count a second value in {all_quoted(constant, 8)}. " * bool(constant)
+        fix = advice("{categories} or {exclude} changes that.")
+        decisions.append(Decision("categories", tuple(survey.categories), cause + fix))
+    if survey.dates:
+        cause = f"Counts {all_quoted(survey.dates, 8)} by weekday and time of day, "
+        cause += "since rows keep to certain times. "
+        decisions.append(
+            Decision("dates", tuple(survey.dates), cause + advice("{dates} or {exclude} changes that."))
+        )
+    if (named := survey.lists or survey.mixed) and not roles.why_no_others:
         # Once `columns` is set, "auto" finds categories and dates only among them.
         others = survey.categories * roles.finds_categories + survey.dates * roles.finds_dates
-        cause = f"Counts the lists of numbers in {all_quoted(survey.lists)}. "
-        decisions.append(
-            Decision(
-                "columns",
-                (*survey.numbers, *survey.lists, *others),
-                cause + advice("{columns} changes that."),
-            )
-        )
+        what = "the lists of numbers" if survey.lists else "the numbers among the text"
+        cause = f"Counts {what} in {all_quoted(named)}. " + advice("{columns} changes that.")
+        decisions.append(Decision("columns", (*survey.numbers, *named, *others), cause))
     return decisions
 
 
-def _on_exclusions(survey: _Survey, settings: Settings) -> list[Decision]:
-    found = {why: names for why, names in survey.excluded.items() if names}
-    if not found:
+def _on_id(cells: pa.Table, survey: _Survey, roles: Roles) -> list[Decision]:
+    """The first column that is named like an id, has no other use, and differs in every row."""
+    taken = {*survey.features, *survey.categories, *roles.required, *roles.kept_out, roles.label}
+    for name, column in zip(cells.column_names, cells.columns, strict=True):
+        if name in taken or not names_an_id(name) or "phone" in words_of(name):
+            continue
+        is_whole = not is_missing(column).any() if is_text(column) else pa.types.is_integer(column.type)
+        if is_whole and pc.count_distinct(column).as_py() == len(column):
+            survey.excluded.pop(name, None)
+            cause = f"Names each row by {quoted(name)}, which differs in every row. "
+            return [Decision("id", name, cause + advice("{id} changes that."))]
+    return []
+
+
+def _on_exclusions(survey: _Survey, settings: Settings, has_features: bool) -> list[Decision]:
+    if not survey.excluded:
         return []
-    causes = ", ".join(f"{all_quoted(names)} ({why})" for why, names in found.items())
-    names = (*settings.exclude, *(name for names in found.values() for name in names))
-    return [
-        Decision(
-            "exclude", names, f"Leaves out {causes}. " + advice("To use a column, name it in {columns}.")
-        )
-    ]
+    by_cause = defaultdict(list)
+    for name, why in survey.excluded.items():
+        by_cause[why].append(name)
+    causes = ", ".join(f"{all_quoted(names)} ({why})" for why, names in by_cause.items())
+    if not has_features:
+        cause = f"Finds nothing better to score than {causes}. "
+        return [
+            Decision("exclude", settings.exclude, cause + advice("To use text, name it in {categories}."))
+        ]
+    fix = advice("To use a column, name it in {columns}.")
+    return [Decision("exclude", (*settings.exclude, *survey.excluded), f"Leaves out {causes}. " + fix)]

@@ -119,7 +119,7 @@ def examine_column(parser: Parser, name: str) -> tuple[Parsed | None, str | None
             )
         if not parsed.numbers.unreadable:
             return None, BLANK
-    kind = kind_of(column)
+    kind = doubts.DURATIONS if pa.types.is_duration(column.type) else kind_of(column)
     if kind == TEXT and name not in contents.row_names and doubts.holds_figures(column):
         return None, doubts.MIXED
     return None, doubts.NUMBER_LISTS if kind == LISTS and holds_number_lists(column) else kind
@@ -228,8 +228,8 @@ def _no_features(contents: Contents, left_out: dict[str, str]) -> Refusal:
         fix = "To use the numbers among the text, name the column in {columns}."
     elif LISTS in reasons:
         fix = "To use a column of lists of numbers, name it in {columns}."
-    elif contents.separator and contents.cells.num_columns == 1:
-        fix = "If its lines hold several columns, pass {separator}."
     elif reasons & {TEXT, TRUTH, TIMES}:
         fix = "Give a table with a column of numbers, or name columns in {categories} or {dates}."
+    if contents.separator and reasons == {TEXT} and contents.cells.num_columns == 1:
+        fix = "If its lines hold several columns, pass {separator}. If not, name the column in {categories}."
     return Refusal(f"has no numeric column to score{': it has ' if found else ''}{found}. " + advice(fix))

@@ -19,7 +19,7 @@ from qlof_core.sources.spellings import SPACES
 
 DAY = 86_400
 WEEK = 7 * DAY
-_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # Seconds since 1970 are recognised from 1973 to 2128, and a spreadsheet's day numbers from 1954 to 2119.
 _EPOCH_RANGE = (1e8, 5e9)
 _SERIAL_RANGE = (20_000, 80_000)
@@ -71,7 +71,7 @@ def read_times(
         if getattr(kind, "tz", None) and not utc:
             column = pc.local_timestamp(column)
         ticks = floats_of(column.cast(pa.int32() if kind.bit_width == 32 else pa.int64()))
-        return Times(ticks / _TICKS_PER_SECOND[kind.unit], has_days=pa.types.is_timestamp(kind))
+        return Times(ticks / TICKS_PER_SECOND[kind.unit], has_days=pa.types.is_timestamp(kind))
     if is_number_type(kind):
         return Times(seconds_of_numbers(floats_of(column)))
     if not is_text(column):
@@ -88,7 +88,7 @@ def read_times(
 def seconds_of_numbers(numbers: Floats) -> Floats:
     """Read 20240131, a spreadsheet's day number, or seconds to nanoseconds since 1970. Their sizes differ."""
     seconds = np.full(len(numbers), np.nan)
-    for ticks in _TICKS_PER_SECOND.values():
+    for ticks in TICKS_PER_SECOND.values():
         fits = _within(numbers / ticks, *_EPOCH_RANGE)
         seconds[fits] = numbers[fits] / ticks
     fits = _within(numbers, *_SERIAL_RANGE)

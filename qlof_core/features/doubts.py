@@ -20,6 +20,7 @@ MIXED = "numbers mixed with text"
 REFERENCES = "reference numbers"
 ADDRESSES = "street addresses"
 NUMBER_LISTS = "lists of numbers"
+DURATIONS = "durations"
 OPEN_DATES = "dates with two readings"
 NOMINAL = "declared as categories"
 CLASSES = "the file's classes"
@@ -32,6 +33,7 @@ WARNINGS = {
     REFERENCES: "it holds reference numbers, some with letters. Name it with {id}, or in {columns} to use it",
     ADDRESSES: "it holds street addresses. To use the house numbers, name it in {columns}",
     NUMBER_LISTS: "it holds lists of numbers. To use them, name it in {columns}",
+    DURATIONS: "it holds durations. To count them in seconds, name it in {columns}",
     OPEN_DATES: "its dates may start with the day or the month. Pass {date_order=dmy} or {date_order=mdy}",
     NOMINAL: "the file declares it as categories. To use it, name it in {categories}",
     CLASSES: "the file marks it as the classes. If it marks known outliers, name it with {label}",
@@ -45,9 +47,15 @@ _FEW_UNREADABLE = 3
 _FEW_WORDS = 3
 _PADDED = re.compile(r"0[0-9]+")
 _LETTERED_CODE = r"^\s*(?:[A-Za-z]{1,4}[-/ ]?[0-9]+|[0-9]+[-/]?[A-Za-z]{1,2})\s*$"
-# Such as <0.5, ~12, 5k or 3 lb.
 _NEAR_NUMBER = re.compile(
-    r"(?:[<>≤≥~≈]=? ?)?[-+$€£]?[.,]?\d[\d.,]* ?(?!st|nd|rd|th)(?:[a-zµ%/+*]{0,4}|[KM]|°[CF])"
+    # Such as <0.5, ~12, 5k or 3 lb.
+    r"(?:[<>≤≥~≈]=? ?)?[-+$€£]?[.,]?\d+(?:[.,]\d{3})*(?:[.,]\d+)? ?"
+    r"(?!st|nd|rd|th)(?:[a-zµ%/+*]{0,4}|[KM]|°[CF])"
+    # A fraction with a little around it, as in ca. 1.5 or 1.5 ± 0.3. Not a code such as E11.9, or 1.2.3.
+    r"|(?:\D{0,4}[^\w.-])?\d+[.,]\d+(?![-.,/]?\d).{1,12}"
+    r"|\D{0,4}[^\w.-]\d+[.,]\d+"
+    # Whole numbers in two units, or beside a sign: 2h 30m, 5'11", 1 1/2, 12 ± 3, ="12" and Rp 500.
+    r"""|\d+ ?[a-z']{1,3} ?\d+ ?[a-z"]{1,3}|\d+ \d/\d+|\d+ ?± ?\d+|(?:'|="?|Rp ?|R )\d+"?"""
 )
 _STREET = re.compile(
     r"(?i).*(?:street|road|avenue|way|lane|drive|boulevard|place|square|court|stra(?:ss|ß)e|str\.|gasse|weg"
@@ -61,7 +69,7 @@ def doubt_of(contents: Contents, name: str, numbers: Numbers, missing: str, is_s
     column, values = contents.cells[name], numbers.values
     is_finite = np.isfinite(values)
     finite = values if is_finite.all() else values[is_finite]
-    if numbers.unit and (_STREET.fullmatch(numbers.unit) or _ADDRESS_WORDS.intersection(words_of(name)[-1:])):
+    if numbers.unit and (_STREET.fullmatch(numbers.unit) or _ADDRESS_WORDS.intersection(words_of(name)[-2:])):
         return ADDRESSES
     if has_much_text(numbers):
         return MIXED

@@ -22,7 +22,8 @@ _FIRST_LOOK = 32
 _PLAIN = re.compile(spellings.PLAIN_NUMBER)
 _SURE_POINT = re.compile(spellings.SURE_POINT)
 _SIDES = ("CR", "DR")
-_NOTED = re.compile("|".join([spellings.FLAGGED, *map(spellings.side_pattern, _SIDES)]))
+_SIDED = re.compile("|".join(map(spellings.side_pattern, _SIDES)))
+_NOTED = re.compile(f"{spellings.FLAGGED}|{_SIDED.pattern}")
 # Provisional, estimated, a break in the series, revised, unreliable. No unit is spelled with these alone.
 _COMMON_FLAGS = "[pebru]{1,3}|[PER]"
 _DIGITS = "0123456789.,+()eE" + MINUSES + GROUPERS
@@ -112,10 +113,10 @@ def is_surely_text(column: pa.ChunkedArray) -> bool:
 
 
 def _unit(column: pa.ChunkedArray) -> str:
-    cells = probe(column)
+    cells = [_SIDED.sub(lambda found: found[found.lastindex or 0], cell) for cell in probe(column)]
     unit = spellings.common_unit(cells)
     is_flag = re.fullmatch(_COMMON_FLAGS, unit) and any(cell.endswith(f" {unit}") for cell in cells)
-    return "" if is_flag or unit.upper().rstrip(".") in _SIDES else unit
+    return "" if is_flag else unit
 
 
 def _apply_sides(numbers: Numbers, usual: str) -> None:
@@ -143,7 +144,7 @@ def _without_notes(texts: pa.Array, start: int, unit: str, numbers: Numbers) -> 
     # Beside a real unit, another letter is another unit.
     if not unit and (marked := matches(bare, spellings.FLAGGED)).any():
         numbers.flagged = numbers.flagged or texts[int(marked.argmax())].as_py()
-        bare = pc.replace_substring_regex(bare, spellings.FLAGGED, r"\1")
+        bare = pc.replace_substring_regex(bare, spellings.FLAGGED, r"\1\2")
     return None if bare is texts else bare
 
 
@@ -171,13 +172,14 @@ def _read_plain(texts: Column, start: int, given: Mark | None, numbers: Numbers)
 
 
 def _read_written(texts: pa.ChunkedArray, start: int, unit: str, numbers: Numbers) -> None:
-    texts = _without_unit(_narrowed(pc.utf8_trim(texts.combine_chunks(), SPACES)), unit)
+    written = _narrowed(pc.utf8_trim(texts.combine_chunks(), SPACES))
+    texts = _without_unit(written, unit)
     values = numbers.values[start : start + len(texts)]
     values[:] = np.nan
     by_point, by_comma = matches(texts, spellings.POINT_NUMBER), matches(texts, spellings.COMMA_NUMBER)
     others = texts.filter(number_array(~(by_point | by_comma)))
-    if matches(others, "[0-9]").any() and (bare := _without_notes(texts, start, unit, numbers)) is not None:
-        texts = bare
+    if matches(others, "[0-9]").any() and (bare := _without_notes(written, start, unit, numbers)) is not None:
+        texts = _without_unit(bare, unit)
         by_point, by_comma = matches(texts, spellings.POINT_NUMBER), matches(texts, spellings.COMMA_NUMBER)
     either = by_point & by_comma
     doubtful: dict[Mark, Mask] = {"point": either, "comma": either}

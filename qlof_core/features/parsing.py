@@ -9,7 +9,7 @@ from qlof_core.base.arrays import Floats
 from qlof_core.base.buffers import floats_of, is_text
 from qlof_core.features.categories import Categories, read_categories
 from qlof_core.features.copies import RoundingMerger
-from qlof_core.features.dates import Times, read_times
+from qlof_core.features.dates import TICKS_PER_SECOND, Times, read_times
 from qlof_core.features.lists import holds_number_lists, read_lists
 from qlof_core.features.numbers import Numbers, is_among, is_number_type, probe, read_numbers
 from qlof_core.features.table import TIME_KINDS, Drawn, Form
@@ -80,6 +80,8 @@ class Parser:
             numbers = Numbers(np.where(true | false, true, np.nan))
         elif pa.types.is_null(column.type) or pa.types.is_boolean(column.type):
             numbers = Numbers(floats_of(column))
+        elif pa.types.is_duration(column.type):
+            numbers = Numbers(floats_of(column.cast(pa.int64())) / TICKS_PER_SECOND[column.type.unit])
         elif is_text(column) or is_number_type(column.type):
             stored = self.contents.stored_numbers.get(name)
             numbers = read_numbers(column, stored, self.contents.decimal, usual, self.first_row is not None)

@@ -18,6 +18,7 @@ _BLOCK_CELLS = 1 << 16
 # Under "span", each tail is one of this many parts of a column.
 _TAIL_PARTS = 20
 _FEWEST_TRIMMED = 10
+_GROSS = 20
 
 
 @dataclass(frozen=True)
@@ -112,11 +113,18 @@ def _median_and_span(ordered: Floats) -> tuple[Floats, Floats]:
     )
     # In a short column a tail is less than one cell, so its lowest and highest value are left out instead.
     is_varied = is_new.sum(axis=1) >= _FEWEST_TRIMMED
-    first = np.where(is_varied, np.maximum(first, (ordered == ordered[:, :1]).sum(axis=1)), first)
-    last = np.where(is_varied, np.minimum(last, (ordered < ordered[:, -1:]).sum(axis=1) - 1), last)
+    second = np.minimum((ordered == ordered[:, :1]).sum(axis=1), count - 1)
+    second_last = np.maximum((ordered < ordered[:, -1:]).sum(axis=1) - 1, 0)
+    # Among few values, only an end that dwarfs all the rest is left out.
+    whole = ordered[:, -1] - ordered[:, 0]
+    above, below = ordered[:, -1] - ordered[lines, second], ordered[lines, second_last] - ordered[:, 0]
+    is_low = (second == 1) & (above > 0) & (_GROSS * above < whole)
+    is_high = (second_last == count - 2) & (below > 0) & (_GROSS * below < whole)
+    first = np.where(is_varied | is_low, np.maximum(first, second), first)
+    last = np.where(is_varied | is_high, np.minimum(last, second_last), last)
     span = ordered[lines, last] - ordered[lines, first]
     median = (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
-    return median, np.where(span > 0, span, ordered[:, -1] - ordered[:, 0])
+    return median, np.where(span > 0, span, whole)
 
 
 def swamping_warning(table: Table, method: str) -> str | None:

@@ -12,8 +12,9 @@ from qlof_core.features.numbers import Numbers
 from qlof_core.features.table import Drawn, Verdict
 
 # The last word of a name.
-_ID_WORDS = {"id", "uid", "uuid", "guid", "rowid", "sku", "ean", "isbn"}
-_ID_WORDS |= {"zip", "zipcode", "postcode", "phone"}
+_ID_WORDS = {"id", "uid", "uuid", "guid", "rowid", "sku", "ean", "isbn", "barcode"}
+# These are no measurements either, but too personal or too coarse to name a row in a report.
+_CODE_WORDS = {"zip", "zipcode", "postcode", "phone", "telephone", "ssn", "fips"}
 # These also name measurements, such as a quality index or an atomic number, so more must point to an id.
 _COUNTING_WORDS = {"no", "nr", "num", "number", "nummer", "key", "code", "serial", "ref", "reference", "#"}
 _SERIAL_WORDS = _COUNTING_WORDS | {"index", "idx", "row"}
@@ -22,30 +23,45 @@ _NUMBERED = (
     "invoice|order|transaction|txn|trans|account|acct|customer|cust|client|supplier|vendor|employee|member|user"
     "|patient|student|ticket|case|claim|policy|contract|document|doc|voucher|receipt|cheque|check|payment|po"
     "|booking|tracking|card|item|part|product|stock|batch|lot|serial|reference|ref|record|postal|phone|store"
+    "|journal"
 )
 _REFERENCE = re.compile(
     rf"(?:^| )(?:{_NUMBERED}) ?(?:id|{'|'.join(sorted(_COUNTING_WORDS))})$|\w{{4,}} ?(?:nummer|nr)$"
+)
+# Other languages put the word first, as in id_cliente and "N° facture".
+_REFERENCE_FIRST = re.compile(r"(?i)(?:id|n[°º]|nr\.?|num[eé]ro|n[uú]m[eé]ro de|c[oó]digo)[ _](?!de )\w")
+# What data frames call an index that became a column.
+_INDEX = re.compile(r"index|level_0|_c0|\.\.\.1|X")
+# Alone, most of those words may also stand for an amount, as "payment" does.
+_NUMBERED_THING = re.compile(
+    r"(?:\w+ )?(?:account|invoice|voucher|vendor|supplier|customer)|order|journal|beleg|konto"
 )
 _DATE_WORDS = {"date", "datum", "datetime", "timestamp"}
 # These also name durations, so the values must be of the size of a time stamp.
 _CLOCK_WORDS = _DATE_WORDS | {
     "time",
     "ts",
+    "stamp",
     "epoch",
     "unix",
     "unixtime",
     "utc",
-    "created",
-    "updated",
-    "at",
     "zeit",
+    "zeitstempel",
 }
+_CLOCK_WORDS |= {"created", "updated", "at"}
 _LABEL_NAMES = {"label", "class", "target", "outlier", "anomaly", "fraud"}
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
-# Nines alone, and the marks of well logs, 16-bit loggers and climate models.
-_GAP_MARK = re.compile(r"-99|-?9{3,}(?:\.9+)?|-?99\.9+|-999\.25|-3276[78]|-?1e\+(?:20|30)")
-# Without a telling name, only seconds since 1970 of the years 2001 to 2036 are taken for times.
+# Nines or another digit alone, the ends of 16 and 32 bits, and the mark of well logs.
+_GAP_MARK = re.compile(
+    r"-9+(?:\.9+)?|9{3,}(?:\.9+)?|99\.9+|-?([78])\1{2,}|-999\.25|-?3276[78]|65535|-?214748364[78]"
+)
+# Grids and climate models mark a gap with a number of this size or more.
+_HUGE = 1e20
+# Without a telling name, only seconds since 1970 of the years 2001 to 2036 are taken for times, if they
+# are in order or lie within a few years.
 _RECENT_SECONDS = (1e9, 2.1e9)
+_FEW_YEARS = 1e8
 _FEWEST_COUNTED = 5
 # Fewer values may rise, or be all different, by chance.
 _FEWEST_ORDERED = 20
@@ -56,6 +72,16 @@ _MOST_WARNINGS = 5
 def words_of(name: str) -> list[str]:
     """A column's name as words in lower case: "OrderID" is "order" and "id"."""
     return [word.lower() for word in _WORDS.findall(name)]
+
+
+def names_an_id(name: str) -> bool:
+    """Whether a column's name alone says that it numbers things."""
+    words = words_of(name)
+    return bool(
+        _ID_WORDS.intersection(words[-1:])
+        or _REFERENCE.search(" ".join(words))
+        or _REFERENCE_FIRST.match(name)
+    )
 
 
 def names_a_label(name: str) -> bool:
@@ -72,10 +98,12 @@ def names_a_reference(name: str, values: Floats) -> bool:
     words = words_of(name)
     if not words or not len(values) or (values % 1).any():
         return False
-    if words[-1] in _ID_WORDS or _REFERENCE.search(" ".join(words)):
+    if names_an_id(name) or words[-1] in _CODE_WORDS:
         return True
     is_long_and_even = values.min() >= 1000 and _have_one_length(values)
-    return is_long_and_even and (words[-1] in _COUNTING_WORDS or " ".join(words) in ("invoice", "account"))
+    return is_long_and_even and (
+        words[-1] in _COUNTING_WORDS or bool(_NUMBERED_THING.fullmatch(" ".join(words)))
+    )
 
 
 def verdict_on(name: str, values: Floats, drawn: Drawn | None = None) -> Verdict | None:
@@ -117,10 +145,12 @@ def _verdict_on_whole_numbers(name: str, values: Floats, is_whole_column: bool) 
         return Verdict("time", "a date")
     if names_a_reference(name, values):
         return Verdict("id", "an id")
+    if _INDEX.fullmatch(name) and count >= _FEWEST_COUNTED and np.mean(steps == 1) > 0.5:
+        return Verdict("id", "a row number")
     if _is_time(values, words):
-        return Verdict("time", "a time stamp")
+        return Verdict("time", "an id or " * _CLOCK_WORDS.isdisjoint(words) + "a time stamp")
     if span < count - 1 or len(np.unique(values)) < count:
-        return None
+        return Verdict("id", "an id", is_sure=False) if _are_repeated_references(values) else None
     if last_word in _SERIAL_WORDS and count >= _FEWEST_COUNTED:
         return Verdict("id", "an id", is_sure=len(words) == 1 or _is_evenly_spread(values))
     if count < _FEWEST_ORDERED:
@@ -137,6 +167,15 @@ def _are_drawn_row_numbers(values: Floats, rows: int) -> bool:
     """Whether whole numbers, in whatever order, could be a sample of the numbers of so many rows."""
     is_distinct = len(np.unique(values)) == len(values) >= _FEWEST_ORDERED
     return is_distinct and bool(0.9 * rows <= np.ptp(values) < rows) and _is_evenly_spread(values)
+
+
+def _are_repeated_references(values: Floats) -> bool:
+    """Long numbers that are not round, and that recur far more often than measurements would by chance."""
+    if values.min() < 1e5 or not _have_one_length(values) or np.mean(values % 5 == 0) > 0.6:
+        return False
+    distinct = np.unique(values)
+    is_sparse = len(distinct) > _FEWEST_COUNTED and np.median(np.diff(distinct)) > 20
+    return bool(is_sparse and len(distinct) <= 0.8 * len(values))
 
 
 def _have_one_length(values: Floats) -> bool:
@@ -157,16 +196,28 @@ def _is_dates(values: Floats) -> bool:
 
 
 def _is_time(values: Floats, words: list[str]) -> bool:
-    """Seconds since 1970 or finer ticks, under a time's name or in running order; or named day numbers."""
-    if not np.isfinite(seconds_of_numbers(np.array([values.min(), values.max()]))).all():
+    """Seconds since 1970 or finer ticks; day numbers under a date's name; or a named clock's even steps."""
+    if "".join(words).endswith("timestamp"):
+        return True
+    steps, is_named = np.diff(values), not _CLOCK_WORDS.isdisjoint(words)
+    if (
+        is_named
+        and len(steps) >= _FEWEST_COUNTED
+        and steps[0] > 0
+        and np.allclose(steps, steps[0], rtol=0.01)
+    ):
+        return True
+    first, last = seconds_of_numbers(np.array([values.min(), values.max()]))
+    if not np.isfinite(first + last):
         return False
     if values.min() < 1e8:
         return not _DATE_WORDS.isdisjoint(words[-1:])
-    if not _CLOCK_WORDS.isdisjoint(words):
-        return True
-    seconds, steps = seconds_of_numbers(values), np.diff(values)
-    is_recent = _RECENT_SECONDS[0] <= seconds.min() and seconds.max() <= _RECENT_SECONDS[1]
-    return len(values) >= 2 * _FEWEST_COUNTED and is_recent and bool((steps >= 0).all() or (steps <= 0).all())
+    is_recent = (
+        len(values) >= 2 * _FEWEST_COUNTED and _RECENT_SECONDS[0] <= first <= last <= _RECENT_SECONDS[1]
+    )
+    return is_named or bool(
+        is_recent and (last - first < _FEW_YEARS or (steps >= 0).all() or (steps <= 0).all())
+    )
 
 
 def spelling_warnings(features: dict[str, Numbers]) -> list[str]:
@@ -193,17 +244,31 @@ def spelling_warnings(features: dict[str, Numbers]) -> list[str]:
 
 
 def gap_mark_warnings(features: dict[str, Numbers]) -> list[str]:
-    """Warn of a value such as -999 that lies further from the rest of its column than that is wide."""
+    """Warn of a value such as -999 that stands apart from the rest of its column."""
     found: dict[str, dict[str, int]] = {}
     for name, numbers in features.items():
         values = numbers.values
         for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}:
-            if _GAP_MARK.fullmatch(mark := f"{extreme:.7g}" if abs(extreme) < 1e4 else f"{extreme:.15g}"):
-                rest = values[np.isfinite(values) & (values != extreme)]
-                if len(rest) > 1 and np.abs(rest - extreme).min() > np.ptp(rest):
-                    found.setdefault(mark, {})[name] = int(np.count_nonzero(values == extreme))
+            mark = f"{extreme:.15g}" if abs(extreme) < _HUGE else repr(float(extreme))
+            if count := _cells_marked(values, extreme, is_usual_mark=bool(_GAP_MARK.fullmatch(mark))):
+                found.setdefault(mark, {})[name] = count
     return [
         f"{mark} stands in {counted(sum(counts.values()), 'cell')} of {all_quoted(list(counts))}, far from "
         "all other values. If it marks a gap, pass " + advice("{gap_marks}.", gap_marks=mark)
         for mark, counts in sorted(found.items())[:_MOST_WARNINGS]
     ]
+
+
+def _cells_marked(values: Floats, extreme: float, is_usual_mark: bool) -> int:
+    """How many cells hold a column's lowest or highest value, if that seems to mark a gap. Else 0."""
+    if not (is_usual_mark or _HUGE <= abs(extreme) < np.inf or (extreme < 0 and extreme % 1 == 0)):
+        return 0
+    count, rest = int(np.count_nonzero(values == extreme)), values[np.isfinite(values) & (values != extreme)]
+    if not len(rest) or (count == 1 and (len(rest) == 1 or not is_usual_mark)):
+        return 0
+    is_lone_negative = extreme < 0 <= rest.min()
+    is_far = np.abs(rest - extreme).min() > np.ptp(rest)
+    if is_usual_mark:
+        return count * bool(is_far or (is_lone_negative and extreme <= -99))
+    # Two values alone, such as -1 and 1, are classes.
+    return count * bool(is_far and np.ptp(rest) and (is_lone_negative or abs(extreme) >= _HUGE))

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from qlof_core.base.machine import memory_bytes, readable_bytes
 from qlof_core.base.wording import quoted
-from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.refusal import TOO_LARGE, Refusal
 
 MOST_COLUMNS = 50_000
 CELL_BYTES = 4_000_000
@@ -52,12 +52,12 @@ def check_size(size: float) -> None:
     if size > UNPACKED_BYTES:
         raise Refusal(
             f"unpacks to {readable_bytes(size)}, over the limit of {readable_bytes(UNPACKED_BYTES)}. "
-            "Split it into smaller files."
+            + TOO_LARGE
         )
     if size > FREELY_UNPACKED_BYTES and 2 * size > (available := memory_bytes()):
         raise Refusal(
             f"would need about {readable_bytes(2 * size)} of memory, and this machine has "
-            f"{readable_bytes(available)}. Split it into smaller files, or use a larger machine."
+            f"{readable_bytes(available)}. " + TOO_LARGE
         )
 
 

@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qlof_core.base.advice import Message
+from qlof_core.base.advice import Message, advice
 from qlof_core.base.errors import InputError
 from qlof_core.base.wording import one_line
+
+TOO_LARGE = advice(
+    "With {sample=100000}, a CSV file, a Parquet file, a dataset or a database is read in parts. "
+    "Split any other input into smaller files."
+)
 
 
 class Refusal(Exception):
@@ -34,9 +39,7 @@ def refusals_of(name: str) -> Iterator[None]:
         kind = EmptyInputError if isinstance(refusal, NoRows) else InputError
         raise kind(Message(name, " ", refusal.args[0])) from refusal.__cause__
     except MemoryError as error:
-        raise InputError(
-            f"{name} does not fit in memory. Split it into smaller files, or use a larger machine."
-        ) from error
+        raise InputError(f"{name} does not fit in memory. " + TOO_LARGE) from error
 
 
 def damaged(kind: str, error: BaseException) -> Refusal:

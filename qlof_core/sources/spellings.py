@@ -6,7 +6,7 @@ from collections import Counter
 _INNER_SPACES = " \u00a0\u202f\u2009\u2007"
 # With what editors and exports leave behind unseen: NUL, Ctrl-Z, zero-width and direction marks.
 SPACES = _INNER_SPACES + "\t\r\n\f\0\x1a\u3000\u200b\u200e\u200f\ufeff"
-MINUSES = "-\u2212\u2013"
+MINUSES = "-\u2212\u2013\u2014"
 CURRENCIES = "$€£¥₹₽₩₺₪₫₴₦₱฿¢\uffe5"
 GROUPERS = _INNER_SPACES + "'\u2019"
 FULL_WIDTH = {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+-%$()"}
@@ -65,10 +65,15 @@ INFINITE = f"^{_SIGN}?(?:[iI][nN][fF](?:inity|INITY)?|∞|1\\.#INF)$"
 # The accounting format shows zero as a currency sign and a dash.
 ACCOUNTING_ZERO = f"^(?:{_CURRENCY}{_GAP}-|-{_GAP}{_CURRENCY})$"
 
-# A figure and a statistics office's flags or footnote: 51.3 p, 51.3 (e), 51.3*. The group is the figure.
-FLAGGED = (
-    r"^([-+]?[0-9][0-9.,' ]*?)(?: +(?:[bcdefnprsuz]{1,3}|[EPR])| ?[(\[][a-zA-Z]{1,2}[)\]]| ?[*†‡]{1,3})$"
+# A figure and a statistics office's flags or footnote: 51.3 p, 51.3 (e), 51.3*. One group is the figure.
+_FLAG = "[abcdefinprsuxz]"
+_NOTES = (
+    rf" +(?:{_FLAG}(?:[ ,]?{_FLAG}){{0,2}}|[AEPR]|[0-9]\))",
+    r" ?[(\[](?:[a-zA-Z]{1,2}|(?:[Nn]ote )?[0-9])[)\]]",
+    " ?[*†‡ᵃᵇᵉᵖʳ]{1,3}",
 )
+# Without a space, a letter is a flag only after a fraction: 50p and 84406E are other things.
+FLAGGED = rf"^([-+]?[0-9][0-9.,' ]*?)(?:{'|'.join(_NOTES)})$|^([-+]?[0-9]+[.,][0-9]+)[eprEPR]$"
 
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?(?:\d\d)?)?"
@@ -93,8 +98,9 @@ _NO_UNITS |= {"st", "nd", "rd", "th", "am", "pm", "AM", "PM"}
 def side_pattern(word: str) -> str:
     """Matches an amount with "CR" or "DR" after or before it. One of its two groups is the amount."""
     spelled = f"(?:{word}|{word.lower()}|{word.title()})\\.?"
-    amount = f"(?:{_CURRENCY} ?)?[0-9][0-9.,' ]*?(?: ?{_CURRENCY})?"
-    return f"^({amount}) ?{spelled}$|^{spelled} ?([0-9][0-9,' ]*[.,][0-9]{{2}})$"
+    currency = f"(?:{_CURRENCY}|{'|'.join(map(re.escape, CURRENCY_WORDS))})"
+    amount = f"(?:{currency} ?)?[0-9][0-9.,' ]*?(?: ?{currency})?"
+    return rf"^({amount}) ?(?:{spelled}|\({spelled}\))$|^{spelled} ?([0-9][0-9,' ]*[.,][0-9]{{2}})$"
 
 
 def is_number(cell: str) -> bool:

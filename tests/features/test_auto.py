@@ -84,6 +84,27 @@ def test_tables_without_a_measurement(read):
     assert kinds(chosen(read, {"n": np.arange(ROWS)})[0]) == {"n": "number"}
 
 
+def test_a_tables_only_numbers_count_however_poor(read):
+    for cells in (
+        np.where(RANDOM.random(ROWS) < 0.7, np.nan, AMOUNT),
+        some(*["<0.5"] * 9, *map(str, AMOUNT[:20])),
+    ):
+        table, choices = chosen(read, {"n": np.arange(ROWS), "lead": cells, "broken": [np.inf] * ROWS})
+        assert table.features == ("lead",) and choices["missing"] == "skip"
+
+
+def test_a_column_that_names_each_row_becomes_the_id(read):
+    columns = {
+        "customer_id": some(*range(300)),
+        "Phone number": [f"555-{at}" for at in range(ROWS)],
+        "Order ID": [f"#{at}" for at in range(ROWS)],
+        "amount": AMOUNT,
+    }
+    assert chosen(read, columns)[0].id_column == "Order ID"
+    assert chosen(read, columns, exclude=("Order ID",))[0].id_column is None
+    assert chosen(read, columns, id="customer_id")[0].id_column == "customer_id"
+
+
 def test_the_rule_for_gaps(read):
     is_credit = RANDOM.random(ROWS) < 0.2
     ledger = {"debit": np.where(is_credit, np.nan, AMOUNT), "credit": np.where(is_credit, AMOUNT, np.nan)}

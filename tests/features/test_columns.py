@@ -90,7 +90,9 @@ def test_arrow_types(read, save):
     table = read(save(pa.table(columns)))
     assert table.features == ("small", "half", "money", "coded", "place.x", "place.y.z", "view")
     assert table.values[1].tolist() == [2, 1.5, 1234567.89, 2.5, 2, 1.5, 8]
-    assert list(table.left_out.values()) == ["dates or times", "dates or times", "lists", "binary data"]
+    assert list(table.left_out.values()) == ["dates or times", "durations", "lists", "binary data"]
+    warning(table, "Left out 'took'", "--columns")
+    assert read(save(pa.table(columns)), columns=("took",)).values.tolist() == [[1], [2], [3]]
 
 
 def test_a_workbooks_dates_and_errors(read):

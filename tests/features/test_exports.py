@@ -52,6 +52,9 @@ def test_the_verdict_stays_on_the_column(read, name, values, kind):
         ("lead", ["<0.5"] * 8 + A[:4], "numbers mixed with text"),
         ("lead", ["<0.5", "< 0.1", ">100"] * 4, "numbers mixed with text"),
         ("lead", ["ND"] * 11 + [1.5], "numbers mixed with text"),
+        ("lead", [f"{a} ± 0.3" for a in A], "numbers mixed with text"),
+        ("lead", [f'="{a}"' for a in A], "numbers mixed with text"),
+        ("took", [f"{at}h 30m" for at in range(12)], "numbers mixed with text"),
         ("place", [f"{at * 7} Broadway" for at in range(1, 13)], "text"),
         ("Address", [f"{at * 7} Elm" for at in range(1, 13)], "text"),
     ],
@@ -67,6 +70,11 @@ def test_columns_that_only_resemble_those(read):
     assert read(beside_b("", [2019, 2021, 2020] * 4)).features == ("column_1", "b")
     assert read(beside_b("count", [*range(1000, 1022, 2), "S275"])).features == ("count", "b")
     assert read(beside_b("weight", [f"{at * 7} Pounds" for at in range(1, 13)])).features == ("weight", "b")
+
+
+@pytest.mark.parametrize("spelling", ["10.0.1.{}", "v1.{}", "E11.{}", "INV-10{}", "1.2.{}", "A{}"])
+def test_codes_with_digits_are_left_out_quietly(read, spelling):
+    assert read(beside_b("x", map(spelling.format, range(12)))).warnings == ()
 
 
 def test_the_index_of_joined_frames_in_parquet(read):
@@ -87,6 +95,10 @@ def test_the_index_of_joined_frames_in_parquet(read):
         ),
         (["50.10", "$90.50 CR", "7"], [50.1, -90.5, 7], "CR were read as negative"),
         (["50.10", "90.50 DR", "7"], [50.1, -90.5, 7], "DR were read as negative"),
+        (["51.3p", "49.2", "7 b p", "8 [note 1]", "9 2)", "3 A"], [51.3, 49.2, 7, 8, 9, 3], "flags"),
+        (["50.10 (Dr)", "90.50 (Cr)"], [50.1, -90.5], "CR were read as negative"),
+        (["50.10 EUR DR", "90.50 EUR CR"], [50.1, -90.5], "CR were read as negative"),
+        (["Rs. 50.10 Dr", "Rs. 1,20,090.50 Cr"], [50.1, -120090.5], "CR were read as negative"),
         (["50.10 CR", "90.50 CR"], [50.1, 90.5], None),
         (["50,-", "1.250,--", "-7,\u2013", "3,50"], [50, 1250, -7, 3.5], None),
         (["kr 50,-", "kr 49,90"], [50, 49.9], None),
@@ -128,6 +140,18 @@ def test_a_mark_for_a_gap_is_named_and_can_be_declared(read, save, mark):
     table = read(content, gap_marks=mark)
     np.testing.assert_array_equal(table.values, np.delete(DATA, [2, 9], axis=0))
     warning(table, "2 missing values", "row 2")
+
+
+@pytest.mark.parametrize("mark", ["-1", "-200", "-8888", "65535", "9.96921e+36", "-3.4028235e+38"])
+def test_other_marks_for_a_gap(read, mark):
+    content = beside_b("a", [mark, mark, *B[2:]])
+    warning(read(content), f"{mark} stands in 2 cells")
+    assert len(read(content, gap_marks=mark).kept) == 10
+
+
+@pytest.mark.parametrize("values", [[-1, 1] * 6, [-1, -1, *range(10)], [-200, *B[1:]]])
+def test_a_negative_value_that_marks_no_gap(read, values):
+    assert read(beside_b("a", values)).warnings == ()
 
 
 def test_a_word_can_mark_a_gap_and_an_ordinary_999_is_none(read):
@@ -174,6 +198,27 @@ SUMMARIES = {
         summed("South Average", SOUTH, np.mean),
     ],
     "statistics": [*ROWS, *(summed(label, ROWS, how) for label, how in FOOTERS.items()), ["count", 12, 12]],
+    "no name": [*ROWS, summed("", ROWS)],
+    "all": [summed("All regions", ROWS), *ROWS],
+    "stars": [*with_subtotals(lambda _: "*"), summed("**", ROWS)],
+    "another language": [*with_subtotals(lambda _: "Jumla"), summed("Jumla kuu", ROWS)],
+    "a pivot table": [
+        summed("North", NORTH),
+        *NORTH,
+        summed("South", SOUTH),
+        *SOUTH,
+        summed("Grand Total", ROWS),
+    ],
+    "a block of one": [ROWS[0], summed("", ROWS[:1]), *ROWS[1:], summed("", ROWS[1:])],
+    "by kind": [*ROWS, summed("Total cash", ROWS[::2]), summed("Total card", ROWS[1::2])],
+    "a laboratory's footer": [
+        *ROWS,
+        summed("Mean", ROWS, np.mean),
+        ["N", 12, 12],
+        ["+/-", *(DATA.std(axis=0, ddof=1) / 12**0.5).round(2)],
+        ["Max", *DATA.max(axis=0)],
+    ],
+    "whole figures": [*ROWS, ["Average", 54, 20], ["STDEV.S", 12, 1]],
     "beside a firm": [["Total Energies", *DATA[0]], *ROWS[1:], summed("Total", ROWS)],
 }
 
@@ -202,12 +247,25 @@ def test_hundreds_of_subtotals(read):
     [
         "name,age\nAnn,30\nBo,41\nCy,25\nDi,33\nMax,41\n",
         "name,x\na,1\nb,2\nc,3\nd,7\nMean,9\n",
+        "state,x\nOH,1\nOR,4\nPA,2\nRI,3\nSD,1\n",
+        "name,x\na,10\nb,20\nc,30\nd,10\ne,40\nf,50\n",
+        "name,x\na,1.25\na,1.25\nb,731.5\nb,731.5\nc,42.75\nc,42.75\n",
         "rating,x\ngood,1\ngood,3\naverage,2\nbad,9\naverage,1\nbad,4\naverage,8\n",
     ],
 )
 def test_rows_that_are_only_called_so_are_scored(read, text):
     table = read(text)
     assert len(table.kept) == table.cells.num_rows and table.warnings == ()
+
+
+@pytest.mark.parametrize("highest", [3, 10, 100])
+def test_no_row_of_small_random_tables_is_taken_for_a_sum(read, highest):
+    random = np.random.default_rng(highest)
+    for _ in range(40):
+        values = random.integers(0, highest, (random.integers(5, 12), random.integers(1, 3)))
+        assert len(
+            read({"name": [""] * len(values)} | {f"x{j}": x for j, x in enumerate(values.T)}).kept
+        ) == len(values)
 
 
 def test_values_that_differ_by_rounding_are_copies(read):

@@ -58,3 +58,9 @@ def test_columns_that_are_wholly_or_mostly_one_value(method):
 def test_a_value_that_overflows_is_refused():
     with pytest.raises(InputError, match="--scale minmax"):
         fit_scaling(np.array([[0], [1e-300]]), "minmax").apply(np.array([[1e300]]))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_span_leaves_out_a_gross_error_among_few_values(sign):
+    values = sign * np.array([[0.0]] * 9 + [[20], [22], [9000]])
+    assert fit_scaling(values, "span").apply(values)[9:, 0].tolist() == pytest.approx(values[9:, 0] / 22)

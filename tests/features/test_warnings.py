@@ -30,6 +30,12 @@ def beside_a_measurement(name, values):
         ("order no.", SHUFFLED * 17, "an id"),
         ("n", SHUFFLED % 28 + 20240201, "a date"),
         ("Order date", SHUFFLED % 9 + 45000, "a date"),
+        ("Time (s)", np.arange(40) / 4, "a time stamp"),
+        ("last_login", SHUFFLED * 977.5 + 1.7e9, "a time stamp"),
+        ("index", np.arange(40) % 15, "a row number"),
+        ("N° facture", SHUFFLED % 7 * 13, "an id"),
+        ("GL Account", SHUFFLED % 7 * 100 + 4000, "an id"),
+        ("MRN", SHUFFLED // 2 * 7919 + 5_000_001, "an id"),
         ("Class", SHUFFLED % 2, "a label"),
     ],
 )
@@ -46,6 +52,8 @@ def test_a_feature_that_measures_nothing(read, name, values, likeness):
         ("quality index", SHUFFLED % 9),
         ("age", np.sort(SHUFFLED // 2)),
         ("t", np.arange(40) / 4),
+        ("hour", np.arange(40) % 24),
+        ("salary", SHUFFLED // 2 * 2500 + 100_000),
     ],
 )
 def test_measurements_that_resemble_ids(read, name, values):
@@ -70,7 +78,7 @@ def test_a_totals_row_that_adds_up_is_skipped(read, save, grid):
     assert any("totals row" in text for text in table.warnings)
 
 
-@pytest.mark.parametrize("last", [["", "", *SUMS], ["Total", "", 5, 6, 7]], ids=["no label", "no sum"])
+@pytest.mark.parametrize("last", [["", "Acme", *SUMS], ["Total", "", 5, 6, 7]], ids=["a name", "no sum"])
 def test_a_doubtful_totals_row_is_scored_with_a_warning(read, last):
     table = read(as_text([HEADER, *ROWS, last]), id="id")
     assert len(table.values) == len(ROWS) + 1

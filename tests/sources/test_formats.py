@@ -52,7 +52,7 @@ BENCHMARKS = {
 }
 
 
-@each(BENCHMARKS)
+@each(BENCHMARKS | {"mat 4": lambda **arrays: saved(scipy.io.savemat, arrays, format="4")})
 def test_a_matrix_and_its_labels(read, save):
     table = read(save(X=VALUES, y=LABELS), label="y")
     assert_clean(table, NUMBERED)

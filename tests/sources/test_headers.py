@@ -12,6 +12,7 @@ ABOVE = {
     "nothing": [],
     "details": [["Sales by site"], ["Unit", "EUR"], []],
     "details without a gap": [["Unit", "EUR"], ["Updated", 2024]],
+    "many details": [[f"Key {letter}", ord(letter)] for letter in "ABCDEFGHIJKLMNOPQRSTUVWXYZ"],
     "group names": [["", *["Sales"] * 5]],
     "a small table": [
         ["lat", "lon", "height", "zone", "offset", "run", "step"],
@@ -26,6 +27,8 @@ NAMES = {
     "years and a word": [2020, 2021, 2022, 2023, "Mean"],
     "wavelengths": [400.5, 402.5, 404.5, 406.5, 408.5],
     "uneven wavenumbers": [3999.64, 3997.71, 3995.78, 3993.86, 3991.93],
+    "doses": [0.1, 1, 10, 25, 50],
+    "percentiles": ["5%", "25%", "50%", "75%", "95%"],
     "questions": [f"Q{number}: age" for number in range(5)],
 }
 
@@ -48,6 +51,48 @@ def test_years_with_few_figures_as_the_world_bank_gives_them(read):
     assert table.features == ("2018", "2019", "2020", "2021", "2022")
     assert table.kept.tolist() == list(range(1, 13))
     np.testing.assert_array_equal(table.values, VALUES)
+
+
+@pytest.mark.parametrize(
+    "first", [VALUES[:, 0], [f"2024-01-{day}" for day in range(10, 22)]], ids=["numbers", "dates"]
+)
+def test_details_as_wide_as_a_table_of_two_columns(read, first):
+    details = [["Model", "TDS2024"], ["Record length", 2500], ["Scale", 0.5]]
+    table = read(as_text([*details, ["when", "volts"], *zip(first, VALUES[:, 1], strict=True)]))
+    assert table.cells.column_names == ["when", "volts"] and table.cells.num_rows == 12
+
+
+def test_a_header_that_goes_on_for_some_lines(read):
+    more = [["TS", "degC", "%", "V", "V", "mm"], ["", "Avg", "Smp", "Min", "Max", "Tot"]]
+    table = read(as_text([["site", *"abcde"], *more, *BODY]), missing="nearest")
+    np.testing.assert_array_equal(table.values, VALUES)
+    warning(table, "2 lines below the header")
+    unmeasured = [["x", *["<0.5"] * 5], ["y", *["ND"] * 5]]
+    assert read(as_text([["site", *"abcde"], *unmeasured, *BODY])).kept[0] == 2
+
+
+def test_a_data_frame_with_numbered_columns(read):
+    table = read(pd.DataFrame(VALUES[:, :2]).to_csv())
+    assert table.features == ("0", "1") and len(table.kept) == 12
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        '\nSymbol legend:\nE,use with caution\n\nFootnotes:\n1,"Data are rounded."\n',
+        "__________\n© Statistics Office, 2024\n",
+        "+---+---+\n12 rows in set\n",
+    ],
+)
+def test_footnotes_and_rules_below_the_table(read, footer):
+    table = read(as_text([["site", *"abcde"], *BODY]) + footer)
+    assert table.cells.num_rows == 12 and warning(table, "of notes")
+
+
+@pytest.mark.parametrize("orient", ["index", "columns"])
+def test_years_name_the_columns_of_json(read, orient):
+    frame = pd.DataFrame(VALUES, [row[0] for row in BODY], range(2019, 2024))
+    np.testing.assert_array_equal(read(frame.to_json(orient=orient)).values, VALUES)
 
 
 def test_years_above_counts_that_look_like_years(read):
@@ -102,6 +147,12 @@ def test_the_row_names_of_r(read, separator, quote, name):
     assert table.features == tuple("abcde")
     assert table.cells["row_name"][7].as_py() == name.format(8)
     np.testing.assert_array_equal(table.values, VALUES)
+
+
+@pytest.mark.parametrize(("names", "rows"), [("abcde", [7157, 672, 1956]), (range(2020, 2025), "xyz")])
+def test_row_names_or_column_names_of_r_that_are_numbers(read, names, rows):
+    table = read(as_text([names, *([name, *row] for name, row in zip(rows, VALUES, strict=False))], "\t"))
+    assert table.features == tuple(map(str, names)) and table.id_column == "row_name"
 
 
 def test_a_decimal_comma_without_quotes_is_not_taken_for_row_names(read):

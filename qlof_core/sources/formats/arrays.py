@@ -70,7 +70,7 @@ def _pickled() -> Refusal:
 
 
 def read_matlab(path: Path, chosen: str | None) -> Contents:
-    """The table among the variables of a MAT-file of version 5 to 7."""
+    """The table among the variables of a MAT-file of version 4 to 7."""
     import scipy.io
 
     with _faults("a MATLAB file"), warnings.catch_warnings(action="ignore"), path.open("rb") as file:

@@ -18,6 +18,7 @@ from qlof_core.sources.formats.contents import Contents, index_columns, named_ce
 from qlof_core.sources.names import tidy_name, unique_names
 from qlof_core.sources.refusal import NoRows, Refusal, damaged
 
+_UNNAMED_INDEX = ("__index_level_", "__null_dask_index__")
 _UNSUPPORTED = re.compile("not (?:yet )?(?:implemented|supported|built)|crypt", re.IGNORECASE)
 
 
@@ -124,7 +125,7 @@ def _frame_index(schema: pa.Schema) -> tuple[str, ...]:
     """The index that pandas wrote, unless it has a name: then it may well be data."""
     with suppress(KeyError, TypeError, ValueError):
         columns = json.loads(schema.metadata[b"pandas"])["index_columns"]
-        return tuple(tidy_name(name) for name in columns if str(name).startswith("__index_level_"))
+        return tuple(tidy_name(name) for name in columns if str(name).startswith(_UNNAMED_INDEX))
     return ()
 
 

@@ -19,6 +19,8 @@ _HEAD_BYTES = 4096
 _TEXT_HEAD_BYTES = 1 << 16
 _DEEPEST_PACKING = 3
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+# Version 4 has no signature. A matrix starts with its type, its shape, and its name after that name's length.
+_OLD_MATLAB = re.compile(rb"[\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0", re.DOTALL)
 _SAVE_AS = "Give the table as CSV, TSV, Parquet, Arrow, JSON Lines or xlsx."
 # By their first bytes: what they are, and what to do.
 _OTHER_FILES: dict[bytes, str] = {
@@ -116,7 +118,7 @@ def _read_binary(path: Path, folder: Path, options: TableOptions, expected: list
         from qlof_core.sources.formats.arrays import read_numpy
 
         return read_numpy(path, options.table)
-    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+    if head[124:128] in (b"\0\1IM", b"\1\0MI") or _OLD_MATLAB.match(head):
         from qlof_core.sources.formats.arrays import read_matlab
 
         return read_matlab(path, options.table)

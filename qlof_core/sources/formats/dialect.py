@@ -178,7 +178,7 @@ def _try(lines: list[str], separator: str, options: TableOptions, expected: list
     reader, rows, line = split_lines(lines, separator, is_escaped), [], 1
     try:
         for cells in reader:
-            is_comment = separator == " " and cells[:1] == ["#"]
+            is_comment = separator == " " and cells[:1] in (["#"], ["%"], ["!"])
             rows.append(Row(cells[is_comment : limits.MOST_COLUMNS + 1], line, is_comment))
             line = reader.line_num + 1
     except csv.Error as error:
@@ -226,14 +226,14 @@ def _header_without_corner(rows: list[Row], lines: list[str], separator: str) ->
         return places[0]
     counts = [int(name) for name in names if re.fullmatch("[1-9][0-9]{0,9}", name)]
     are_names = all(0 in row.words for row in body) or (
-        len(counts) == len(names) and counts == sorted(counts)
+        len(counts) == len(names) and (separator != "," or counts == sorted(counts))
     )
     # An unquoted decimal comma also gives each row one field too many.
     may_be_split = separator == "," and all(
         re.search(r"(?:^|,)-?\d+,\d+(?:,|$)", ",".join(row.cells)) for row in body
     )
     is_count = counts == list(range(1, len(names) + 1))
-    is_header = len(header.cells) > 1 and len(header.words) == len(header.cells)
+    is_header = len(header.filled) == len(header.cells) > 1 and (not header.numbers or not counts)
     return places[0] if is_header and are_names and (is_count or not may_be_split) else None
 
 

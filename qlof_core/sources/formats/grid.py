@@ -13,7 +13,7 @@ from qlof_core.sources.formats.contents import Contents, index_columns, named_ce
 from qlof_core.sources.formats.rows import Row
 from qlof_core.sources.spellings import SPACES, unit_of
 
-MOST_NOTES = 20
+MOST_NOTES = 100
 _FIRST_LOOK = 64
 
 

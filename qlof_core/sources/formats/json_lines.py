@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -145,10 +145,15 @@ def _keyed_table(document: Any, expected: list[str]) -> Contents | None:
     return replace(contents, row_names=(ROW_NAME,), index_columns=(ROW_NAME,))
 
 
+def _are_row_numbers(keys: Collection[str]) -> bool:
+    """Years name columns as often as rows."""
+    return all(map(str.isdigit, keys)) and not all(re.fullmatch(r"(?:19|20)\d\d", key) for key in keys)
+
+
 def _is_by_columns(document: dict[str, Any], inner_keys: list[str]) -> bool:
     """Rows have numbers for keys. Failing that, a column's values have one type, or the rows are more."""
-    is_numbered = all(map(str.isdigit, inner_keys))
-    if is_numbered != all(map(str.isdigit, document)):
+    is_numbered = _are_row_numbers(inner_keys)
+    if is_numbered != _are_row_numbers(document):
         return is_numbered
 
     def is_mixed(values: Iterable[Any]) -> bool:

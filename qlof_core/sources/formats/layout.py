@@ -6,7 +6,7 @@ to the first that has this shape is weighed as the header, by how many of the bo
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import dropwhile, pairwise, takewhile
 from statistics import median_high
 
 from qlof_core.base.advice import advice
@@ -15,8 +15,10 @@ from qlof_core.sources.formats.numbered_header import Verdict, judge_numbers
 from qlof_core.sources.formats.rows import Row, count_marked_figures, numeric_columns
 from qlof_core.sources.names import folded
 from qlof_core.sources.refusal import Refusal
+from qlof_core.sources.spellings import DATE
 
 _MOST_DETAILS = 15
+_LAST_ROWS = 9
 # Dashes where there is no unit, or a line drawn below the header.
 _RULE = re.compile(r"[-=+:]{2,}")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
@@ -39,23 +41,31 @@ class Layout:
 
 
 class _Body:
-    """The shape of the rows of data. The first third is left out, since it may hold other things."""
+    """The shape of the rows of data. The first third is left out, and so are details that go on after it."""
 
     def __init__(self, rows: list[Row]) -> None:
         rows = [row for row in rows if row.numbers and not row.is_comment]
         rows = rows[min(len(rows) // 3, _MOST_DETAILS) :]
+        last = median_high([len(row.filled) for row in rows[-_LAST_ROWS:]] or [0])
+        rows = list(dropwhile(lambda row: 0 in row.words and row.filled[-1] + 1 < min(last, 4), rows))
         self.numeric = numeric_columns(rows)
+        self.is_dated = bool(rows) and all(map(_starts_with_date, rows))
         self.used = {place for row in rows for place in row.filled}
         self.width = max((len(row.cells) for row in rows), default=0)
         self.usual = median_high([len(row.filled) for row in rows] or [0])
 
-    def is_full(self, row: Row) -> bool:
-        return len(row.filled) >= min(self.usual, 3) and 2 * len(row.filled) > self.usual
+    def is_full(self, row: Row, has_corner: bool = False) -> bool:
+        cells = len(row.filled) + has_corner
+        return cells >= min(self.usual, 3) and 2 * cells > self.usual
 
     def fits(self, row: Row) -> bool:
         """Whether the row could be one of the body's."""
         has_numbers = len(row.numbers & self.numeric) >= max(len(row.words & self.numeric), 1)
         return self.is_full(row) and has_numbers and not row.is_comment
+
+    def is_detail(self, row: Row) -> bool:
+        """Whether a word starts the row where the body has numbers or dates, as in "Serial, 12345"."""
+        return 0 in row.words and (0 in self.numeric or (self.is_dated and not _starts_with_date(row)))
 
     def may_be_named_by(self, row: Row) -> bool:
         """Whether a line of words stands above the numbers, and is no title or remark."""
@@ -87,6 +97,10 @@ class _Body:
         return round(weight, 3)
 
 
+def _starts_with_date(row: Row) -> bool:
+    return DATE.fullmatch(row.cells[0][:60]) is not None
+
+
 def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -> Layout:
     """`header_line` is the user's choice. `expected` are names that the header should hold."""
     count_marked_figures(rows)
@@ -98,14 +112,17 @@ def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -
         if header is None:
             fix = advice("Correct {header}, or leave it out.")
             raise Refusal(f"has no column names on line {header_line:,}. " + fix)
-        return _below(rows, header, body.numeric, [])
+        return _below(rows, header, body, [])
     if not body.numeric:
         header = max(range(len(rows)), key=lambda at: (len(rows[at].filled), -at), default=0)
         return Layout(header, header + 1, _skipped(rows[:header], "above the header"))
 
     top = _after_details(rows, body)
     first = next((at for at in range(top, len(rows)) if body.fits(rows[at])), len(rows) - 1)
-    header, numbers = _best_header(rows, range(top, first + 1), body, {folded(name) for name in expected})
+    last = next(
+        (at for at in range(first, len(rows)) if body.fits(rows[at]) and not body.is_detail(rows[at])), first
+    )
+    header, numbers = _best_header(rows, range(top, last + 1), body, {folded(name) for name in expected})
     if header is None:
         return _without_header(rows, first, body.numeric)
     row, warnings = rows[header], _skipped(rows[:header], "above the header")
@@ -116,7 +133,7 @@ def find_layout(rows: list[Row], header_line: int | None, expected: list[str]) -
     if numbers != Verdict.DATA:
         fix = advice("If it is data, pass {header=0}.")
         warnings.append(f"Line {row.line:,} was taken as the header: {row}. " + fix)
-    return _below(rows, header, body.numeric, warnings)
+    return _below(rows, header, body, warnings)
 
 
 def _as_header(rows: list[Row], at: int, body: _Body) -> Verdict | None:
@@ -124,7 +141,7 @@ def _as_header(rows: list[Row], at: int, body: _Body) -> Verdict | None:
     row = rows[at]
     if body.may_be_named_by(row) and not body.fits(row):
         return Verdict.DATA
-    if not row.numbers or not body.is_full(row):
+    if not row.numbers or not body.is_full(row, has_corner=0 in body.used and not row.cells[0]):
         return None
     return judge_numbers(row, [other for other in rows[at + 1 :] if other.numbers], body.numeric) or None
 
@@ -150,7 +167,7 @@ def _best_header(rows: list[Row], lines: range, body: _Body, wanted: set[str]) -
     candidates: list[tuple[tuple[float, ...], int, Verdict]] = []
     for at in lines:
         row = rows[at]
-        gaps += not row.filled
+        gaps += not row.filled or bool(row.numbers and body.is_detail(row) and at > lines[0])
         names = {folded(row.cells[place]) for place in row.filled}
         is_asked_for = wanted and wanted <= names and body.fits(row)
         if (numbers := Verdict.DATA if is_asked_for else _as_header(rows, at, body)) is None:
@@ -159,7 +176,7 @@ def _best_header(rows: list[Row], lines: range, body: _Body, wanted: set[str]) -
             len(names & wanted),
             body.weight_of(row, numbers),
             not row.is_remark,
-            # Of equals: the one below a gap, the comment nearest to the data, and else the upper one.
+            # Of equals: the one below a gap or a detail, the comment nearest to the data, else the upper.
             gaps,
             at if row.is_comment else 0,
             # Above a lone column, the line with more words is the title.
@@ -170,9 +187,20 @@ def _best_header(rows: list[Row], lines: range, body: _Body, wanted: set[str]) -
     return max(candidates)[1:] if candidates else (None, Verdict.DATA)
 
 
-def _below(rows: list[Row], header: int, numeric: set[int], warnings: list[str]) -> Layout:
+def _below(rows: list[Row], header: int, body: _Body, warnings: list[str]) -> Layout:
+    """A header may go on for some lines, with units, codes or descriptions."""
     start = header + 1
-    if start + 1 < len(rows) and _is_units(rows[start], numeric):
+    worded = list(takewhile(lambda row: row.filled and not row.numbers, rows[start:]))
+    below = {row.cells[place] for row in rows[start + len(worded) :] for place in row.words}
+    names = [row.cells[place] for row in worded for place in row.words & body.numeric]
+    # Words that the data have too, or marks such as <0.5, are cells that cannot be read.
+    is_more = len(set(names)) > 1 and not any(name in below or name[0] in "<>" for name in names)
+    if is_more and len(worded) > 1 and len(body.numeric) > 1:
+        count = len(list(takewhile(lambda row: row.words & body.numeric or len(row.filled) == 1, worded)))
+        more = f"Skipped {counted(count, 'line')} below the header, with words above the numbers"
+        warnings = [*warnings, *[f"{more}, from {rows[start]}."] * bool(count)]
+        start += count
+    elif start + 1 < len(rows) and _is_units(rows[start], body.numeric):
         warnings = [*warnings, f"Skipped line {rows[start].line:,} as units or a rule: {rows[start]}."]
         start += 1
     while start < len(rows) and rows[start].is_comment:
@@ -198,6 +226,7 @@ def _without_header(rows: list[Row], first: int, numeric: set[int]) -> Layout:
         if (
             other.is_comment
             or other.words & numeric
+            or (len(other.cells) == 1 < len(row.cells) and other.filled)
             or (other.words and (is_title or len(other.cells) < len(row.cells)))
         ):
             break

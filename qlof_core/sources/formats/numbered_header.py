@@ -11,6 +11,11 @@ from qlof_core.sources.formats.rows import Row
 _YEARS = range(1800, 2200)
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:[.,][0-9]{1,20})?(?:[eE][-+]?[0-9]{1,2})?")
 _WHOLE = re.compile(r"[0-9]{1,9}")
+# What the column that names the rows is usually called. No row is called so.
+_CORNER = re.compile(
+    r"(?i)(?:\w+[ _])?(?:name|id)"
+    r"|(?:sample|site|station|country|region|item|product|gene|date|time)(?: code)?"
+)
 # Fewer rows than this show too little of what is usual in a column.
 _ENOUGH_ROWS = 5
 # So many numbers rarely rise or fall all the way by chance.
@@ -31,6 +36,11 @@ class Verdict(IntEnum):
 def judge_numbers(row: Row, below: list[Row], numeric: set[int]) -> Verdict:
     """Names form a series that the rows below do not. Each other way in which they differ adds to that."""
     values = _values(row)
+    has_corner = _CORNER.fullmatch(row.cells[0]) and not any(
+        _CORNER.fullmatch(each.cells[0]) for each in below
+    )
+    if has_corner and below and (len(row.numbers) > 1 or (values and _are_years(row, values, below))):
+        return Verdict.SERIES
     if not 0 < len(set(values)) == len(values) or (not below and len(values) == 1):
         return Verdict.DATA
     is_whole = _is_whole(row)

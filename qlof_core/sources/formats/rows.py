@@ -26,7 +26,7 @@ class Row:
 
     def __init__(self, cells: list[str], line: int, is_comment: bool = False) -> None:
         self.line = line
-        # Whether a # stood before its cells. Such a line may name the columns, and is never data.
+        # Whether a sign such as # stood before its cells. It may then name the columns, and is never data.
         self.is_comment = is_comment
         self.cells = [cell.strip(SPACES) for cell in cells]
         self.filled = [place for place, cell in enumerate(self.cells) if cell]

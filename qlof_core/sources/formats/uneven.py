@@ -20,8 +20,10 @@ from qlof_core.sources.refusal import Refusal
 from qlof_core.sources.spellings import SPACES
 
 _BATCH_CELLS = 500_000
-_TAIL_BYTES = 8192
+_TAIL_BYTES = 1 << 15
 _WORD = re.compile(r"[^\W\d_]{2}")
+# A line drawn across a table, or a fence around it.
+_RULE = re.compile(r"[-+=_|]{4,}$|```")
 _SPACE_AFTER_QUOTE = r'(?<=[^"]") +(?={}|[\r\n]|$)'
 
 
@@ -47,19 +49,19 @@ class SkippedLines:
         notes: list[str] = []
         for line in reversed(lines):
             row = Row(next(split_lines([line], dialect.separator)), 0)
-            if not row.filled:
+            if not row.filled or _RULE.match(line):
                 # Below a gap, anything that is narrower than the table is a note.
                 yield from notes
             elif len(row.cells) >= dialect.width and not row.is_remark:
                 return
-            elif _WORD.search(row.cells[row.filled[0]]):
+            elif any(_WORD.search(row.cells[place]) for place in row.words if place < 2):
                 notes.append(line.strip(SPACES))
                 if row.is_remark or (len(row.filled) == 1 and not re.search(r"\d[,;\t|]\d", line)):
                     yield notes[-1]
 
     def takes(self, line: str) -> bool:
         line = line.strip(SPACES) if "\0" not in line else line
-        if (not line.strip(self._blank) and "\0" not in line) or line.startswith("```"):
+        if (not line.strip(self._blank) and "\0" not in line) or _RULE.match(line):
             return True
         if line not in self._notes and not re.match(r"#(?:[ #]|$)|//", line):
             return False
