@@ -4,29 +4,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from qlof_core.base.arrays import Ints, offsets_of, row_sums
+from qlof_core.base.arrays import Floats, Ints, offsets_of
 from qlof_core.model.tables import TIE_TOLERANCE, Neighborhoods
 
 
 def narrowed(table: Neighborhoods, weights: Ints, k: int) -> Neighborhoods:
-    """What a search with this k finds, given the `table` of one with a larger k, and the reference's weights.
+    """What the paper's step 1 finds with this k, given its `table` for a larger k.
 
-    A quantum search's candidates stay as they are: whatever may be a neighbor for k may be one for more.
+    `weights` has one number for each reference row. A quantum search's candidates stay as they are: whatever
+    may be a neighbor for k may be one for more.
     """
-    lengths, entry_weights = np.diff(table.offsets), weights[table.neighbors]
-    weight_before = offsets_of(entry_weights)
-    # Entries stand nearest first, so the k-distance is that of the entry at which the weights reach k.
-    need = k - table.copies
-    last = np.searchsorted(weight_before, weight_before[table.offsets[:-1]] + need) - 1
-    searching = (need > 0) & (lengths > 0)
-    k_distance = np.zeros(len(table))
-    k_distance[searching] = table.distances[np.minimum(last, table.offsets[1:] - 1)[searching]]
-    keep = table.distances <= np.repeat(k_distance * (1 + TIE_TOLERANCE), lengths)
+    # Entries stand nearest first, so each list keeps its beginning, up to where the weights reach k.
+    starts, stops, need = table.offsets[:-1], table.offsets[1:], np.maximum(k - table.copies, 0)
+    weight_before = offsets_of(weights.take(table.neighbors)) if weights.max() > 1 else None
+    ends = (
+        starts + need if weight_before is None else weight_before.searchsorted(weight_before[starts] + need)
+    )
+    ends = np.minimum(ends, stops)
+    k_distance, searching = np.zeros(len(table)), ends > starts
+    k_distance[searching] = table.distances[ends[searching] - 1]
+    ends = _past_ties(table.distances, ends, stops, k_distance * (1 + TIE_TOLERANCE))
+
+    lengths = ends - starts
+    listed = lengths if weight_before is None else weight_before[ends] - weight_before[starts]
+    keep = np.tile([True, False], len(table)).repeat(np.column_stack([lengths, stops - ends]).ravel())
     return replace(
         table,
-        offsets=offsets_of(row_sums(keep.astype(np.int64), table.offsets)),
+        offsets=offsets_of(lengths),
         neighbors=table.neighbors[keep],
         distances=table.distances[keep],
         k_distance=k_distance,
-        count=row_sums(entry_weights * keep, table.offsets) + table.copies,
+        count=listed + table.copies,
     )
+
+
+def _past_ties(distances: Floats, ends: Ints, stops: Ints, limits: Floats) -> Ints:
+    """Move each end on, up to its stop, while the distances there are within its limit."""
+    rows = np.flatnonzero(ends < stops)
+    rows = rows[distances[ends[rows]] <= limits[rows]]
+    # Ties can run to thousands of entries, so the few rows that have any are bisected together.
+    within, beyond = ends[rows], stops[rows]
+    while (beyond - within > 1).any():
+        middle = (within + beyond) // 2
+        ties = distances[middle] <= limits[rows]
+        within, beyond = np.where(ties, middle, within), np.where(ties, beyond, middle)
+    ends[rows] = beyond
+    return ends
