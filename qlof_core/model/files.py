@@ -21,8 +21,8 @@ class Files(ABC):
         """The file's content, or None when there is no such file."""
 
     @abstractmethod
-    def write(self, name: str, content: bytes | memoryview) -> None:
-        """Create or replace a file, atomically and durably."""
+    def write(self, name: str, content: bytes | memoryview, durable: bool = True) -> None:
+        """Create or replace a file atomically. Unless it is `durable`, a power cut may leave it damaged."""
 
     @abstractmethod
     def create(self, name: str, content: bytes) -> bool:

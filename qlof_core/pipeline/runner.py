@@ -9,6 +9,7 @@ from qlof_core.backends.registry import make_backend
 from qlof_core.base.arrays import Ints
 from qlof_core.base.machine import cores
 from qlof_core.base.progress import Progress, Warnings, log
+from qlof_core.classical.threads import for_each
 from qlof_core.devices.admission import admit
 from qlof_core.model.backend import Backend, StageRun, Workload
 from qlof_core.model.tables import Neighborhoods, Points, Scores
@@ -26,6 +27,9 @@ from qlof_core.store.parquet import StageTable
 
 # How often a stage is tried when its tables are pruned on their way between processes.
 _ATTEMPTS = 4
+# Comparisons run side by side if, on average, they work mostly outside Python's lock, and none is large
+# enough to keep several threads busy by itself. That lock leaves no gain for more than a few threads.
+_LEAST_MEAN_ROWS, _MOST_ROWS, _MOST_SIDE_BY_SIDE = 200, 20_000, 4
 
 
 class StageRunner:
@@ -110,12 +114,22 @@ class StageRunner:
         works = {each: work for each in comparisons if (work := self._work(each, stage, finished))}
         names = dict.fromkeys(work.settings.backend_of(stage) for work in works.values())
         progress = Progress(f"{stage} on {', '.join(names)}")
-        for number, (comparison, work) in enumerate(works.items()):
-            report = (lambda share: None) if self._is_quiet else progress.slice(number, len(works))
+        results: dict[Comparison, StageResult] = {}
+        at_once = min(self.threads, len(works), _MOST_SIDE_BY_SIDE) if _are_light(works) else 1
+
+        def finish(comparison: Comparison) -> None:
+            work = works[comparison]
+            report = (lambda share: None) if self._is_quiet else progress.slice(len(results), len(works))
             result = self._find(work) or self._compute_with_retries(comparison, work, report, run_shards)
-            finished.results[comparison, stage] = result
+            # A stage's time is the sum of its results', which must count no moment twice.
+            result.seconds /= at_once
+            results[comparison] = result
             report(1.0)
-            for message in result.record.usage.warnings:
+
+        for_each(finish, list(works), at_once)
+        for comparison in works:
+            finished.results[comparison, stage] = results[comparison]
+            for message in results[comparison].record.usage.warnings:
                 self.warn(message)
         return finished
 
@@ -252,6 +266,17 @@ class StageRunner:
             scan=self.scan_name,
             credentials=self.credentials,
         )
+
+
+def _are_light(works: Mapping[Comparison, StageWork]) -> bool:
+    """Whether these are best computed side by side, as the exact stages of many groups are."""
+    rows = [len(each.points) for each in works]
+    if len(rows) < 2 or sum(rows) < _LEAST_MEAN_ROWS * len(rows) or max(rows) > _MOST_ROWS:
+        return False
+    return all(
+        work.settings.backend_of(work.stage) == "exact" and not (work.settings.dask or work.settings.shards)
+        for work in works.values()
+    )
 
 
 def _for_own_k(table: Neighborhoods, comparison: Comparison) -> Neighborhoods:

@@ -1,7 +1,8 @@
 """The store: tables named by their content, and records that say which tables answer which key.
 
 A table is written before the record that names it, and never changes. So a crash leaves at worst a table
-that nothing names, and no lock is needed.
+that nothing names, and no lock is needed. Neither waits for the disk, which for many groups would take longer
+than the scan: both carry checksums, so what a power cut damages is computed again.
 """
 
 import hashlib
@@ -100,7 +101,7 @@ class Store:
 
     def write_table(self, kind: Kind, table: StageTable, digest: str | None = None) -> TableRef:
         digest = digest or parquet.checksum(kind, table)
-        self.files.write(table_name(kind, digest), parquet.encode(kind, table, digest))
+        self.files.write(table_name(kind, digest), parquet.encode(kind, table, digest), durable=False)
         return TableRef(kind=kind, parts=(digest,))
 
     def read_table(self, kind: Kind, digest: str) -> StageTable:
@@ -116,7 +117,7 @@ class Store:
         """Keep the scores of some rows of a long table. Its name is the SHA-256 of the file."""
         content = parquet.encode_chunk(table)
         digest = hashlib.sha256(content).hexdigest()
-        self.files.write(table_name("chunk", digest), content)
+        self.files.write(table_name("chunk", digest), content, durable=False)
         return TableRef(kind="chunk", parts=(digest,))
 
     def read_chunk(self, ref: TableRef) -> pa.Table:
@@ -130,7 +131,9 @@ class Store:
     def write_record(self, record: StageRecord) -> None:
         body = json.loads(record.model_dump_json())
         content = {"format_version": FORMAT_VERSION, "checksum": digest_of(body), "record": body}
-        self.files.write(record_name(record.role, record.key), json.dumps(content, indent=1).encode())
+        self.files.write(
+            record_name(record.role, record.key), json.dumps(content, indent=1).encode(), durable=False
+        )
 
     def read_record(self, role: str, key: str) -> StageRecord | None:
         name = record_name(role, key)
@@ -146,4 +149,4 @@ class Store:
 
     def mark_used(self, record: StageRecord) -> None:
         """Note the time for `cache prune`, in a file apart, so that a hit cannot undo another's re-run."""
-        self.files.write(record_name(record.role, record.key, "used"), b"")
+        self.files.write(record_name(record.role, record.key, "used"), b"", durable=False)

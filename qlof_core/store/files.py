@@ -22,8 +22,8 @@ class LocalFiles(Files):
             return (self.root / name).read_bytes()
         return None
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
-        with self._drafted(name, content) as draft:
+    def write(self, name: str, content: bytes | memoryview, durable: bool = True) -> None:
+        with self._drafted(name, content, durable) as draft:
             draft.replace(self.root / name)
 
     def create(self, name: str, content: bytes) -> bool:
@@ -50,15 +50,16 @@ class LocalFiles(Files):
         return sorted(found, key=lambda info: info.name)
 
     @contextmanager
-    def _drafted(self, name: str, content: bytes | memoryview) -> Iterator[Path]:
+    def _drafted(self, name: str, content: bytes | memoryview, durable: bool = True) -> Iterator[Path]:
         draft = (self.root / name).with_name(UNFINISHED + uuid.uuid4().hex)
         with self._faults("write to"):
             draft.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with draft.open("wb") as file:
                     file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
                 yield draft
             finally:
                 draft.unlink(missing_ok=True)

@@ -52,7 +52,7 @@ class S3Files(Files):
             return self.client.get_object(**self.key_of(name), Range=span, IfMatch=tag)["Body"].read()
         return None
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: bytes | memoryview, durable: bool = True) -> None:
         with self.faults("write to"):
             self.client.put_object(**self.key_of(name), Body=bytes(content))
 

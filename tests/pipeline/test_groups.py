@@ -92,3 +92,13 @@ def test_new_rows_meet_their_own_group_of_the_baseline(workdir):
 def test_an_unknown_column_is_refused():
     with pytest.raises(InputError, match=r"'sight'.*'site'"):
         scan(mixed_groups(), group_by=["sight"])
+
+
+def test_groups_that_run_side_by_side_keep_their_own_scores_in_a_store(workdir):
+    values = np.random.default_rng(0).normal(size=(6, 250, 2))
+    rows = np.column_stack([np.repeat(np.arange(6), 250), values.reshape(-1, 2)])
+    right = np.concatenate([lof_by_definition(group, 5) for group in values])
+    for computed in (["neighborhood", "density", "factor"], []):
+        workdir.scan(workdir.table(rows), "--group-by", "x0", "-k", 5)
+        assert workdir.computed() == computed
+        assert workdir.column() == pytest.approx(right)
