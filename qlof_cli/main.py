@@ -8,6 +8,7 @@ from importlib import import_module
 
 from qlof_cli.arguments import build_parser
 from qlof_core.base.errors import InputError, QlofError
+from qlof_core.base.machine import save_addresses
 
 __all__ = ["main"]
 
@@ -15,6 +16,7 @@ _FAILED, _REFUSED, _ANOMALIES, _INTERRUPTED = 1, 2, 3, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    save_addresses()
     parser = build_parser()
     options = parser.parse_args(arguments)
     if options.command is None:

@@ -1,5 +1,6 @@
 """The cores and memory that this process may use."""
 
+import ctypes
 import os
 import re
 from collections import defaultdict
@@ -19,6 +20,8 @@ _OWN_GROUPS, _GROUPS, _OWN_STATUS = (
 _SPARE_MEMORY, _SPARE_ADDRESSES, _THREAD_ADDRESSES = 150e6, 300e6, 75e6
 # Reading the limits costs more than a small fit, and any machine that runs Python has this much.
 _ALWAYS_FREE = 50e6
+# From glibc's malloc.h.
+_M_ARENA_MAX = -8
 
 
 def cores() -> int:
@@ -45,6 +48,18 @@ def free_bytes() -> float:
     spare = _SPARE_ADDRESSES + cores() * _THREAD_ADDRESSES
     addresses = [limit - used[name] - spare for name, limit in _address_limits().items()]
     return max(min([memory_bytes() - used["VmRSS"] - _SPARE_MEMORY, *addresses]), 0)
+
+
+def save_addresses() -> None:
+    """Under `ulimit -v` or `-d`, keep the allocators from reserving a gigabyte that they never use.
+
+    It must come before Arrow's first use, and changes the whole process, so only the command calls it.
+    """
+    if _address_limits():
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        # Only glibc has this function, and only it reserves 64 MB for each thread.
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _container_limits() -> Iterator[int]:

@@ -20,13 +20,11 @@ from qlof_core.classical.threads import for_each
 from qlof_core.metrics.metric import Metric
 from qlof_core.model.backend import NeighborLists, SearchProblem
 from qlof_core.model.sparse import as_dense, is_sparse
-from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Points
+from qlof_core.model.tables import BYTES_PER_ENTRY, PEAK_BYTES_PER_ENTRY, Points
 
 # Below this many queries, starting a thread costs more than it saves.
 _QUERIES_PER_THREAD = 1000
 _TIES_WORTH_A_CHECK = 1.1
-# An index and a distance.
-_BYTES_PER_ENTRY = 12
 _FEWER_TIES = advice("Add a column that tells such rows apart, or give {sample} to compare with fewer rows.")
 
 
@@ -106,7 +104,7 @@ class Search:
                 done += len(piece.rows)
                 self._answered += len(piece.rows)
                 self._entries += len(piece.neighbors)
-                # The stage has allowed for k entries a row before the search.
+                # k entries a row were allowed for before the search.
                 if self._entries > _TIES_WORTH_A_CHECK * self._answered * self._k:
                     _check_memory(self._entries)
                 progress(done / len(rows))
@@ -135,7 +133,7 @@ def _answer(task: Task, method: Method, rows: Indices, threads: int, keep: Calla
 
 def _check_memory(entries: int) -> None:
     require_memory(
-        entries * (PEAK_BYTES_PER_ENTRY - _BYTES_PER_ENTRY),
+        entries * (PEAK_BYTES_PER_ENTRY - BYTES_PER_ENTRY),
         f"So many rows tie at their k-distance that joining the first {entries:,} neighbors alone",
         _FEWER_TIES,
     )

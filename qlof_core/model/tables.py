@@ -14,8 +14,8 @@ from qlof_core.base.arrays import Floats, Indices, Ints, Keys, Mask, offsets_of
 TIE_TOLERANCE = 1e-9
 # A candidate that stands for any number of reference rows which the search did not list.
 UNLISTED = -1
-# An entry takes 12 bytes, and exists in a shard, in the joined table and in a file's buffer.
-PEAK_BYTES_PER_ENTRY = 36
+# An entry is an index and a distance. It exists in a shard, in the joined table and in a file's buffer.
+BYTES_PER_ENTRY, PEAK_BYTES_PER_ENTRY = 12, 36
 
 
 @dataclass(frozen=True)

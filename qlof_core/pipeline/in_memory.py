@@ -15,12 +15,13 @@ from qlof_core.base.progress import Warnings
 from qlof_core.model.points import collapse
 from qlof_core.model.tables import Factors, Neighborhoods, Points, Scores
 from qlof_core.model.usage import Usage
+from qlof_core.pipeline.memory import check_memory
 from qlof_core.pipeline.plan import Plan
 from qlof_core.pipeline.runner import StageRunner
 from qlof_core.pipeline.stores import open_store
 from qlof_core.pipeline.work import Comparison, Finished
 from qlof_core.settings import STAGES, Settings, Stage
-from qlof_core.stages.neighborhood import check_size
+from qlof_core.stages.neighborhood import check_k
 
 Spent = dict[Stage, Usage]
 
@@ -49,9 +50,7 @@ def rate_values(
 ) -> tuple[Scanned, Columns, Spent]:
     """Like `score_values`, for either score. The columns have a line for each distinct row."""
     points, place = collapse(values, settings.duplicates)
-    check_size(
-        baseline.scores.points if baseline else points, points, settings.k, settings.duplicates == "distinct"
-    )
+    check_k(baseline.scores.points if baseline else points, settings.k, settings.duplicates == "distinct")
     known, given = _plan_of(baseline, settings) if baseline else (None, {})
     plan = Plan(points, settings, "an array", known)
     runner, finished, usage = _run(plan.comparisons, given, threads)
@@ -86,6 +85,7 @@ def _plan_of(baseline: Scanned, settings: Settings) -> tuple[Plan, dict[Comparis
 def _run(
     comparisons: Sequence[Comparison], given: Mapping[Comparison, Scores], threads: int | None
 ) -> tuple[StageRunner, Finished, Spent]:
+    check_memory(comparisons)
     settings, warn = comparisons[0].settings, Warnings()
     runner, finished = StageRunner(open_store(settings.store, warn), warn, threads), Finished()
     for comparison, scores in given.items():

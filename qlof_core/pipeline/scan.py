@@ -25,6 +25,7 @@ from qlof_core.pipeline.datasets import (
     skipped_groups_warning,
     table_warnings,
 )
+from qlof_core.pipeline.memory import check_memory
 from qlof_core.pipeline.plan import Plan
 from qlof_core.pipeline.reruns import OpenRerun
 from qlof_core.pipeline.runner import StageRunner
@@ -35,7 +36,7 @@ from qlof_core.settings import STAGES, Settings, Stage, flags_of
 from qlof_core.settings.backends import is_remote
 from qlof_core.sources.databases.urls import is_database, redacted
 from qlof_core.sources.reading import locations_of
-from qlof_core.stages.neighborhood import check_size
+from qlof_core.stages.neighborhood import check_k
 from qlof_core.store.formats import digest_of
 from qlof_core.store.location import store_location
 from qlof_core.store.result_folder import check_out
@@ -95,6 +96,7 @@ class Scan:
         self.own = [each for plan in self.plans for each in plan.comparisons]
         self.known = [each for plan in self.plans if plan.baseline for each in plan.baseline.comparisons]
         self.comparisons = [*self.known, *self.own]
+        check_memory(self.comparisons)
         self.open_rerun: OpenRerun | None = None
         self._name_work()
         self._checked = False
@@ -161,8 +163,7 @@ class Scan:
                 advice(f"{{k_max}} needs more rows than the {size:,} of the table. ", k_max=settings.k_max)
                 + advice("Give {k_max} or less.", k_max=size - 1)
             )
-        for each in filter(None, (baseline, rows)):
-            check_size(reference, each.points, settings.k_max or k, settings.duplicates == "distinct")
+        check_k(reference, settings.k_max or k, settings.duplicates == "distinct")
         known = Plan(reference, settings, baseline.table.name) if baseline else None
         return Plan(rows.points, settings, rows.table.name, known, stages=self.stages)
 

@@ -10,34 +10,22 @@ import numpy as np
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Indices, Ints, offsets_of, row_sums
 from qlof_core.base.errors import InputError
-from qlof_core.base.machine import require_memory
 from qlof_core.base.wording import counted
 from qlof_core.metrics.metric import Metric
 from qlof_core.metrics.registry import metric_of
 from qlof_core.model.backend import Backend, NeighborLists, Relation, SearchProblem, StageRun
 from qlof_core.model.points import find_twins
-from qlof_core.model.sparse import COPIES_OF_VALUES, bytes_of
-from qlof_core.model.tables import PEAK_BYTES_PER_ENTRY, Candidates, Neighborhoods, Points
-
-# The stages' other columns, and the results made from them.
-_BYTES_PER_ROW = 100
-_TOO_LARGE = advice("Give a smaller {k}, or {sample} to compare with fewer rows.")
+from qlof_core.model.tables import Candidates, Neighborhoods, Points
 
 
-def check_size(reference: Points, queries: Points, k: int, distinct: bool = False) -> None:
-    """Refuse a k that needs more rows than the reference has, or more memory than the machine."""
+def check_k(reference: Points, k: int, distinct: bool = False) -> None:
+    """Refuse a k that needs more rows than the reference has."""
     rows = int(reference.weights.sum())
     if k >= rows:
         kind = "distinct row" if distinct else "usable row"
         fix = advice("Give {k} or less.", k=rows - 1) if rows > 1 else "LOF needs at least 2."
         has = counted(rows, kind)
         raise InputError(f"k={k} needs at least {k + 1:,} rows, and the table has {has}. " + fix)
-    require_memory(
-        len(queries) * (min(k, len(reference)) * PEAK_BYTES_PER_ENTRY + _BYTES_PER_ROW)
-        + COPIES_OF_VALUES * bytes_of(reference.values),
-        f"Keeping k={k:,} neighbors for each of {len(queries):,} rows",
-        _TOO_LARGE,
-    )
 
 
 def search_problem(reference: Points, queries: Points, k: int, relation: Relation = "scan") -> SearchProblem:
