@@ -36,7 +36,7 @@ def effective(metric: Any, p: Any, given: Any) -> tuple[Any, dict[str, Any]]:
     if not isinstance(given, dict | None):
         raise InputError(f"metric_params cannot be {given!r}: give a dict, or None.")
     parameters = dict(given or {})
-    if callable(metric):
+    if callable(metric) or isinstance(metric, DistanceMetric):
         return metric, parameters
     known = sorted({name for names in VALID_METRICS.values() for name in names})
     if not isinstance(metric, str) or metric not in known:
@@ -63,7 +63,7 @@ def effective(metric: Any, p: Any, given: Any) -> tuple[Any, dict[str, Any]]:
 
 def metric_from(metric: Any, parameters: dict[str, Any]) -> Metric:
     """The unfitted metric for what `effective` gave."""
-    if callable(metric):
+    if not isinstance(metric, str):
         return _Pairwise(metric, parameters)
     if metric in _POWERS:
         return METRICS[_NAMED_POWERS[_POWERS[metric]]]()
@@ -167,7 +167,9 @@ class _Pairwise(Metric):
 
     power = None
 
-    def __init__(self, metric: str | Callable[..., float], parameters: dict[str, Any]) -> None:
+    def __init__(
+        self, metric: str | Callable[..., float] | DistanceMetric, parameters: dict[str, Any]
+    ) -> None:
         self.metric, self.parameters, self.takes_sparse = metric, parameters, callable(metric)
         self.name = metric if isinstance(metric, str) else getattr(metric, "__name__", "function")
 
@@ -178,6 +180,8 @@ class _Pairwise(Metric):
         # Where both know a name, scikit-learn's neighbor classes use the first.
         if isinstance(self.metric, str) and self.metric in VALID_METRICS["ball_tree"]:
             pairwise = DistanceMetric.get_metric(self.metric).pairwise
+        elif isinstance(self.metric, DistanceMetric):
+            pairwise = self.metric.pairwise
         else:
             pairwise = partial(pairwise_distances, metric=self.metric, **self.parameters)
         known = self._taken(reference)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sklearn
 from scipy.sparse import csr_array, csr_matrix, issparse, random_array
-from sklearn.metrics import pairwise_distances
+from sklearn.metrics import DistanceMetric, pairwise_distances
 from sklearn.neighbors import VALID_METRICS, KNeighborsTransformer, LocalOutlierFactor, NearestNeighbors
 
 from qlof_core import InputError, QuantumLOF
@@ -45,6 +46,7 @@ _NEEDED = {
 }
 _NAMES = sorted({name for names in VALID_METRICS.values() for name in names} - set(TRUE_OR_FALSE))
 CASES = [{"metric": name, "metric_params": _NEEDED.get(name)} for name in _NAMES] + [
+    {"metric": DistanceMetric.get_metric("minkowski", p=3)},
     {"p": 1},
     {"p": 3},
     {"p": np.inf},
@@ -137,6 +139,13 @@ def test_the_graph_of_neighbors_is_scikit_learns(mode):
         kind(5).fit(rows).kneighbors_graph(new, mode=mode) for kind in (QuantumLOF, LocalOutlierFactor)
     )
     np.testing.assert_allclose(ours.toarray(), theirs.toarray())
+
+
+@pytest.mark.skipif("sparse_interface" not in sklearn.get_config(), reason="an older scikit-learn")
+@pytest.mark.parametrize(("interface", "kind"), [("spmatrix", csr_matrix), ("sparray", csr_array)])
+def test_the_graph_follows_scikit_learns_choice_of_sparse_type(interface, kind):
+    with sklearn.config_context(sparse_interface=interface):
+        assert type(QuantumLOF(5).fit(tables("")[0]).kneighbors_graph()) is kind
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "manhattan"])

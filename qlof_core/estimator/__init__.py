@@ -1,16 +1,18 @@
-"""QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's backends."""
+"""QuantumLOF: scikit-learn's LocalOutlierFactor on any of qlof's backends.
+
+Pickles name `qlof_core.estimator.QuantumLOF`, so the class stays in this file.
+"""
 
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from numbers import Integral
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_array, csr_matrix
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
@@ -18,31 +20,26 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from qlof_core.analysis import blend
 from qlof_core.analysis.flagging import count_top
-from qlof_core.base.advice import Mention, as_keyword, worded
 from qlof_core.base.arrays import Floats, Ints
 from qlof_core.base.errors import InputError
-from qlof_core.base.machine import cores
-from qlof_core.base.wording import listed
-from qlof_core.estimator_rows import nearest_rows, new_rows, training_rows, usual_scale
-from qlof_core.estimator_state import PICKLE_FORMAT, Fit, pack, refuse_newer_pickle, unpack
+from qlof_core.estimator.parameters import (
+    check_neighbor_count,
+    in_parameter_terms,
+    pass_on_warnings,
+    pile_warning,
+    thread_count,
+    with_possible_k,
+)
+from qlof_core.estimator.rows import nearest_rows, new_rows, training_rows, usual_scale
+from qlof_core.estimator.state import PICKLE_FORMAT, Fit, pack, refuse_newer_pickle, unpack
 from qlof_core.metrics.registry import metric_of, with_metric
 from qlof_core.metrics.scikit import effective, metric_from
 from qlof_core.model.points import collapse
-from qlof_core.model.tables import Scores
-from qlof_core.model.usage import Usage
 from qlof_core.pipeline.in_memory import find_neighbors, rate_values
-from qlof_core.settings import SCOPES, Settings, Stage, make_settings
+from qlof_core.settings import SCOPES, Settings, make_settings
 from qlof_core.settings.scoring import DEFAULT_THRESHOLD
 
 __all__ = ["QuantumLOF"]
-
-# What stands in for the settings that are no parameters, or have another name here.
-_OTHER_NAMES = {
-    "k": "n_neighbors",
-    "score": "scoring",
-    "columns": "a feature selector",
-    "sample": "a sample of X",
-}
 
 
 def _needs_novelty(novelty: bool) -> Callable[[Any], Any]:
@@ -176,22 +173,22 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Score the rows of X, of shape (n_samples, n_features), among themselves. y is ignored."""
-        with _in_parameter_terms():
+        with in_parameter_terms():
             name, parameters = effective(self.metric, self.p, self.metric_params)
             metric = metric_from(name, parameters)
             values = self._validated(X, name, reset=True)
             scale = usual_scale(values, metric, self.scoring) if self.scale == "auto" else self.scale
             settings = with_metric(self._make_settings(scale), metric)
             metric_of(settings)
-            if callable(name) and settings.store is not None:
+            if not isinstance(name, str) and settings.store is not None:
                 raise InputError("A store cannot tell one metric function from another. Give store=None.")
-            settings = _with_possible_k(settings, values.shape[0])
+            settings = with_possible_k(settings, values.shape[0])
             rows, scaling = training_rows(values, metric, settings)
-            scanned, columns, usage = rate_values(rows, settings, None, _threads(self.n_jobs))
+            scanned, columns, usage = rate_values(rows, settings, None, thread_count(self.n_jobs))
         scores = scanned.scores
-        _pass_on_warnings(usage)
+        pass_on_warnings(usage)
         if settings.duplicates != "distinct" and scores.densities.in_pile.any():
-            warnings.warn(_pile_warning(scores, settings.k), stacklevel=2)
+            warnings.warn(pile_warning(scores, settings.k), stacklevel=2)
 
         self._fit = Fit(settings, scaling, metric, scanned)
         self.negative_outlier_factor_ = -columns["score"][scores.place]
@@ -224,10 +221,10 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
     def score_samples(self, X: ArrayLike) -> Floats:
         """Minus the score of new rows against the training rows: the lower, the more unusual."""
         check_is_fitted(self, "offset_")
-        with _in_parameter_terms():
-            fit, threads = self._fit, _threads(self.n_jobs)
+        with in_parameter_terms():
+            fit, threads = self._fit, thread_count(self.n_jobs)
             scanned, columns, usage = rate_values(self._new_rows(X), fit.settings, fit.scanned, threads)
-        _pass_on_warnings(usage)
+        pass_on_warnings(usage)
         return -columns["score"][scanned.scores.place]
 
     def kneighbors(
@@ -244,11 +241,11 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
             X is None,
             self._fit.scanned.scores,
         )
-        with _in_parameter_terms():
+        with in_parameter_terms():
             points, place = fitted.points, fitted.place
             if X is not None:
                 points, place = collapse(self._new_rows(X), self._fit.settings.duplicates)
-            _check_neighbor_count(k, self.n_samples_fit_, len(place), own)
+            check_neighbor_count(k, self.n_samples_fit_, len(place), own)
             table = fitted.neighborhoods
             if not own or k > self.n_neighbors_:
                 # With duplicates="distinct", copies have no weight, and fewer points hold enough rows.
@@ -256,22 +253,23 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
                     update={"k": int(min(k, fitted.points.weights.sum() - own))}
                 )
                 table, usage = find_neighbors(
-                    points, settings, None if own else fitted, _threads(self.n_jobs)
+                    points, settings, None if own else fitted, thread_count(self.n_jobs)
                 )
-                _pass_on_warnings(usage)
+                pass_on_warnings(usage)
         distances, indices = nearest_rows(table, place, fitted, k, own)
         return (distances, indices) if return_distance else indices
 
     def kneighbors_graph(
         self, X: ArrayLike | None = None, n_neighbors: int | None = None, mode: str = "connectivity"
-    ) -> csr_matrix:
+    ) -> csr_matrix | csr_array:
         """`kneighbors` as a sparse (n_queries, n_samples_fit_) matrix of ones, or of the distances."""
         if mode not in ("connectivity", "distance"):
             raise InputError(f"mode cannot be {mode!r}: give 'connectivity' or 'distance'.")
         distances, indices = self.kneighbors(X, n_neighbors)
         entries = distances.ravel() if mode == "distance" else np.ones(indices.size)
         starts = np.arange(len(indices) + 1) * indices.shape[1]
-        return csr_matrix((entries, indices.ravel(), starts), (len(indices), self.n_samples_fit_))
+        kind = csr_array if get_config().get("sparse_interface") == "sparray" else csr_matrix
+        return kind((entries, indices.ravel(), starts), (len(indices), self.n_samples_fit_))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -339,33 +337,6 @@ class QuantumLOF(OutlierMixin, BaseEstimator):
         )
 
 
-def _with_possible_k(settings: Settings, rows: int) -> Settings:
-    if settings.k < rows:
-        return settings
-    _check_neighbor_count(max(rows - 1, 1), rows, rows, own=True)
-    warnings.warn(
-        f"X has only {rows} rows, too few for n_neighbors={settings.k}, so n_neighbors will be set to "
-        "(n_samples - 1). Every row is then a neighbor of every other, which can rank an outlier last.",
-        stacklevel=3,
-    )
-    return settings.model_copy(update={"k": rows - 1})
-
-
-def _check_neighbor_count(k: Any, fitted_rows: int, rows: int, own: bool) -> None:
-    if not isinstance(k, Integral) or int(k) < 1:
-        raise InputError(f"n_neighbors cannot be {k!r}: give a whole number from 1.")
-    if int(k) > fitted_rows - own:
-        raise InputError(
-            f"Expected n_neighbors {'<' if own else '<='} n_samples_fit, but n_neighbors = {k}, "
-            f"n_samples_fit = {fitted_rows}, n_samples = {rows}. Fit more rows, or ask for fewer neighbors."
-        )
-
-
-def _pass_on_warnings(usage: dict[Stage, Usage]) -> None:
-    for message in dict.fromkeys(message for spent in usage.values() for message in spent.warnings):
-        warnings.warn(worded(message, _as_parameter), stacklevel=3)
-
-
 def _cut(scores: Floats, settings: Settings) -> float:
     """The score above which a row is an outlier: scikit-learn's percentile, unless scores tie there."""
     if settings.contamination is None:
@@ -382,33 +353,3 @@ def _cut(scores: Floats, settings: Settings) -> float:
     if flagged != asked or np.isinf(falling[flagged - 1]):
         return float(inlier)
     return float(inlier + (falling[flagged - 1] - inlier) * max(asked - position, 0))
-
-
-def _threads(n_jobs: int | None) -> int | None:
-    if n_jobs is None:
-        return None
-    if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise InputError(f"n_jobs cannot be {n_jobs!r}: give a number of threads, or -1 for every core.")
-    return int(n_jobs if n_jobs > 0 else max(cores() + 1 + n_jobs, 1))
-
-
-def _pile_warning(scores: Scores, k: int) -> str:
-    rows = np.flatnonzero(scores.densities.in_pile[scores.place])
-    return (
-        f"Rows {listed(map(str, rows), len(rows))} each have n_neighbors={k} or more "
-        "identical copies. They score 1, and rows beside them can score high. "
-        "To count each distinct row once, give duplicates='distinct'."
-    )
-
-
-def _as_parameter(mention: Mention) -> str:
-    name = _OTHER_NAMES.get(mention.setting, mention.setting)
-    return as_keyword(Mention(name, mention.value if name.isidentifier() else None))
-
-
-@contextmanager
-def _in_parameter_terms() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(worded(error.message, _as_parameter)) from None

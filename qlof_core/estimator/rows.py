@@ -10,7 +10,7 @@ from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, offsets_of
 from qlof_core.base.errors import InputError
 from qlof_core.classical.sparse import is_mostly_zeros
-from qlof_core.estimator_state import Fit
+from qlof_core.estimator.state import Fit
 from qlof_core.features.scaling import Scaling, fit_scaling
 from qlof_core.metrics.metric import Metric
 from qlof_core.model.rounding import merge_copies, merge_rounding, restore_decimals
