@@ -74,6 +74,7 @@ class SearchProblem:
 
     @property
     def is_scan(self) -> bool:
+        """Whether the queries are the reference rows themselves."""
         return self.relation == "scan"
 
 
@@ -102,6 +103,7 @@ class ReachProblem:
 
     @property
     def keys(self) -> Keys:
+        """Each query's source of randomness, of shape (queries,)."""
         return self.queries.keys
 
 
@@ -123,6 +125,7 @@ class RatioProblem:
 
     @property
     def keys(self) -> Keys:
+        """Each query's source of randomness, of shape (queries,)."""
         return self.queries.keys
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class FileInfo:
+    """A file's size in bytes, and when it last changed, in seconds since 1970."""
+
     name: str
     size: int
     modified: float

@@ -35,7 +35,7 @@ def collapse(values: Floats, duplicates: Duplicates) -> tuple[Points, Ints]:
 
 
 def find_twins(reference: Points, queries: Points) -> Indices:
-    """For each query, the identical reference row, or -1."""
+    """For each query, the identical reference row, or -1. Both are distinct rows x columns."""
     if is_sparse(reference.values):
         known = {key: row for row, key in enumerate(row_keys(reference.values))}
         return np.array([known.get(key, -1) for key in row_keys(queries.values)], np.int32)

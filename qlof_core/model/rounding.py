@@ -50,7 +50,10 @@ def merge_rounding(values: Floats) -> Floats:
 
 
 def merge_copies(values: Floats) -> Floats:
-    """`merge_rounding` for the rows that it could make copies. That is enough if no scaling follows."""
+    """`merge_rounding` (rows x columns) for only the rows that it could turn into copies of each other.
+
+    That is enough if no scaling follows.
+    """
     ordered = np.sort(values[:, 0])
     with np.errstate(over="ignore"):
         apart = np.diff(ordered) > _ROUNDING * np.abs(ordered[1:])

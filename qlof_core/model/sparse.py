@@ -16,11 +16,12 @@ COPIES_OF_VALUES = 3
 
 
 def is_sparse(values: Any) -> bool:
-    """Unlike SciPy's own test, this needs no import."""
+    """Whether rows x columns are a sparse matrix. Unlike SciPy's own test, this needs no import."""
     return not isinstance(values, np.ndarray)
 
 
 def bytes_of(values: Any) -> int:
+    """The memory that rows x columns take, in either form."""
     return int(values.data.nbytes + values.indices.nbytes if is_sparse(values) else values.nbytes)
 
 
@@ -40,6 +41,7 @@ def as_sparse(values: Any) -> "csr_array":
 
 
 def as_dense(values: Any, fix: str = "Give it fewer rows or columns.") -> Floats:
+    """An array of rows x columns, or a refusal that ends in `fix` if that would not fit in memory."""
     if not is_sparse(values):
         return values
     rows, columns = values.shape

@@ -28,13 +28,16 @@ class Usage(BaseModel):
             self.classical_steps.append(step)
 
     def warn(self, message: str) -> None:
+        """Keep a warning for the user, once."""
         if message not in self.warnings:
             self.warnings.append(message)
 
     def query(self, oracle: str, times: int) -> None:
+        """Count uses of one of the paper's oracles."""
         self.oracle_queries[oracle] = self.oracle_queries.get(oracle, 0) + int(times)
 
     def count(self, name: str, times: int) -> None:
+        """Add to a further tally."""
         self.counts[name] = self.counts.get(name, 0) + int(times)
 
     def add(self, other: "Usage") -> None:

@@ -54,7 +54,10 @@ class _Ordered:
 def reach_bounds(
     problem: ReachProblem, reference: Neighborhoods, k: int, means: Means, reach: Floats, usage: Usage
 ) -> Bounds | None:
-    """Bounds on the mean reachability distances `reach`, or None when nothing was measured."""
+    """Bounds on the mean reachability distances of the paper's step 2, or None when nothing was measured.
+
+    `reach` and both bounds have the shape (queries,). `reference` has a line for each reference row.
+    """
     table = problem.neighborhoods
     if table.candidates is None and reference.candidates is None:
         return _measured_only(means, reach, problem.wanted)
@@ -89,7 +92,10 @@ def factor_bounds(
     lof: Floats,
     usage: Usage,
 ) -> Bounds | None:
-    """Bounds on the scores `lof`, or None when nothing was measured."""
+    """Bounds on the scores of the paper's step 3, or None when nothing was measured.
+
+    `lof`, `own` and both bounds have a line for each query, and `reference` one for each reference row.
+    """
     table = problem.neighborhoods
     if table.candidates is None and own.lrd_low is None and reference.lrd_low is None:
         return _measured_only(means, lof, problem.wanted)

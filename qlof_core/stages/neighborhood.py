@@ -29,7 +29,10 @@ def check_k(reference: Points, k: int, distinct: bool = False) -> None:
 
 
 def search_problem(reference: Points, queries: Points, k: int, relation: Relation = "scan") -> SearchProblem:
-    """What a backend must find, once each query's own copies among the reference rows are counted."""
+    """What a backend must find in the paper's step 1, once each query's own copies are counted.
+
+    Both sets of points are distinct rows x columns. `twin` and `need` get the shape (queries,).
+    """
     twin = np.arange(len(reference), dtype=np.int32) if relation == "scan" else find_twins(reference, queries)
     # A row with k copies needs no neighbor, but --duplicates cap needs its nearest different row.
     need = np.maximum(k - _copies(reference, twin, relation), 1)
@@ -41,7 +44,7 @@ def search_problem(reference: Points, queries: Points, k: int, relation: Relatio
 def neighborhood(
     reference: Points, queries: Points, k: int, backend: Backend, run: StageRun
 ) -> Neighborhoods:
-    """The whole stage in one piece, for the reference rows themselves."""
+    """The paper's step 1 in one piece, for a scan: the table has a line for each reference row."""
     problem = search_problem(reference, queries, k)
     table = neighborhood_shard(problem, range(len(queries)), backend, run)
     backend.review(run.usage)
@@ -90,7 +93,10 @@ def neighborhood_shard(problem: SearchProblem, rows: range, backend: Backend, ru
 
 
 def join_shards(shards: Iterable[Neighborhoods]) -> Neighborhoods:
-    """The shards end to end. Each is freed as it is copied, so that the table never exists twice."""
+    """Step 1's table, with a line for each query, from its shards in order.
+
+    Each is freed as it is copied, so that the table never exists twice.
+    """
     parts = [dict(vars(shard)) for shard in shards]
     if len(parts) == 1:
         return Neighborhoods(**parts[0])
