@@ -1,10 +1,13 @@
 """From codes to amplitudes and back, and how many phase bits a code asks for."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Floats, Ints, Mask
+from qlof_core.base.errors import InputError
 from qlof_core.model.tables import TIE_TOLERANCE
 
 # With more than 62 phase bits, a larger code reads as this one. No threshold comes near it.
@@ -48,6 +51,29 @@ class Gauge(NamedTuple):
     def fringe(self, radius: Floats, rounding: Floats) -> Ints:
         """The largest code that a row within the radius, or tied with it, is likely to get."""
         return np.minimum(self.code_below(radius * (1 + TIE_TOLERANCE) + rounding) + 1, top_code(self.bits))
+
+
+def root_of_padded(columns: int) -> float:
+    """sqrt(n'), where n' is the number of columns padded to a power of two, as Hadamard gates need."""
+    return math.sqrt(1 << (columns - 1).bit_length())
+
+
+def distance_scales(extremes: Floats, queries: Floats) -> Floats:
+    """sqrt(padded columns) * C for each query. C is the widest column range, with that one query included.
+
+    `extremes` holds the reference rows, or only each column's least and greatest value.
+    """
+    with np.errstate(over="ignore"):
+        ranges = np.maximum(queries, extremes.max(axis=0)) - np.minimum(queries, extremes.min(axis=0))
+        scales = root_of_padded(queries.shape[1]) * ranges.max(axis=1)
+    # Only a query equal to the one reference row has no range, and it searches nothing.
+    scales[scales == 0] = 1
+    if not ((scales > 1e-300) & (scales < np.inf)).all():
+        raise InputError(
+            "The widest column's range is too large or too small to compute with. "
+            + advice("Give {scale=minmax}.")
+        )
+    return scales
 
 
 def top_code(bits: Ints) -> Ints:

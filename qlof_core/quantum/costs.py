@@ -1,10 +1,13 @@
-"""Default plans, and what the routines are expected to spend, from a table's shape alone."""
+"""Default plans, and what a search is expected to spend. forecast.py applies this to a table."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
+from operator import mul
 
+from qlof_core.base.arrays import Floats
 from qlof_core.quantum.codes import RESOLVED_CODE
 from qlof_core.quantum.protocol import Narrowing, Plan
 
@@ -23,10 +26,16 @@ STRAY_CHANCE = 0.097
 
 # A step of the default search is under 4% of its threshold. A longer one would mark many rows too many.
 SEARCH_CODE = 26
+# A row that is marked but is no neighbor is worth collecting up to this many times, besides k times.
+SPARE_HITS = 16
+# Each sample holds every eighth row of the next, and the first has at least this many.
+_THINNING, _LEAST_SAMPLE = 8, 64
 _FIRST_BITS = 16
 # With more, the square of a resolved amplitude would leave the range of a float.
 _MOST_BITS = 480
 _FAILURE = 1e-4
+# Entries that all rows together may keep when finely measured rows tie in large numbers.
+TIE_BUDGET = 10_000_000
 
 # Fitted to counted runs. The rows that the lead search leaves marked; the preparations for one hit, in
 # units of sqrt(rows / marked rows); and those for the climb to full range, in units of that range.
@@ -43,8 +52,24 @@ class SearchCost:
     """What one search is expected to spend."""
 
     trials: float
-    # Amplitude estimations or their inverses: in trials, in counting and in measuring the hits again.
-    estimations: float
+    # Amplitude estimations or their inverses by phase bits: over all rows at once, and for one row.
+    searched: Mapping[int, float]
+    read: Mapping[int, float] = field(default_factory=dict)
+    # The rows whose distances were computed classically to foresee this.
+    sampled: int = 0
+
+    @property
+    def estimations(self) -> float:
+        return sum(self.searched.values()) + sum(self.read.values())
+
+    @property
+    def queries(self) -> float:
+        """The queries to O_X, if this is a search of step 1."""
+        return DATA_QUERIES * sum(
+            count * preparations_per_estimation(bits)
+            for tally in (self.searched, self.read)
+            for bits, count in tally.items()
+        )
 
 
 def preparations_per_estimation(bits: int) -> int:
@@ -65,6 +90,27 @@ def patience(failure: float) -> int:
 def lead_of(k: int) -> int:
     """The minimum search first looks for this many minima. That brings the k-th down in half the hits."""
     return k // 3
+
+
+def samples(rows: int, k: int) -> list[tuple[int, int]]:
+    """The samples that are searched before the whole table: their strides, and how many minima to find.
+
+    The last minimum of one sample bounds the next search, which so begins with few rows marked.
+    """
+    plan, stride, place = [], _THINNING, k
+    while rows // stride >= _LEAST_SAMPLE:
+        share = place / _THINNING
+        place = math.ceil(share + 1.5 * math.sqrt(share) + 1)
+        if place > rows // stride // 4:
+            break
+        plan.append((stride, place))
+        stride *= _THINNING
+    return plan[::-1]
+
+
+def most_listed(rows: int, k: int) -> tuple[int, int]:
+    """The possible neighbors that a row may keep when they are measured coarsely, and when finely."""
+    return 4 * k + 32, max(4 * k + 32, TIE_BUDGET // rows)
 
 
 def majority_chance(chance: float, repeats: int) -> float:
@@ -106,17 +152,22 @@ def _narrowing(rows: int, repeats: int) -> Narrowing:
     return Narrowing(code, _MOST_BITS, _MOST_BITS, clips=2 * code < RESOLVED_CODE)
 
 
+def cube_radius(rows: int, columns: int, k: int) -> float:
+    """The k-distance, in column ranges, among rows that fill a cube evenly."""
+    log_unit_ball = columns / 2 * math.log(math.pi) - math.lgamma(columns / 2 + 1)
+    return min(math.exp((math.log(k / rows) - log_unit_ball) / columns), math.sqrt(columns / 6))
+
+
 def typical_bits(rows: int, columns: int, k: int) -> int:
     """The phase bits at which a row ends, if the rows fill a cube evenly. Clusters and outliers need more."""
-    log_unit_ball = columns / 2 * math.log(math.pi) - math.lgamma(columns / 2 + 1)
-    radius = min(math.exp((math.log(k / rows) - log_unit_ball) / columns), math.sqrt(columns / 6))
+    radius = cube_radius(rows, columns, k)
     padded_columns = 1 << (columns - 1).bit_length()
     steps_per_turn = 1.5 * RESOLVED_CODE * math.pi * math.sqrt(padded_columns) / radius
     return max(_FIRST_BITS, math.ceil(math.log2(steps_per_turn)))
 
 
 def expected_search(rows: int, k: int, plan: Plan) -> SearchCost:
-    """Step 1 for ONE query among `rows` distinct rows without ties."""
+    """Step 1 at a fixed precision for ONE query among `rows` distinct rows without ties."""
     others, lead = rows - 1, lead_of(k)
     k = min(k, others)
 
@@ -137,15 +188,44 @@ def expected_search(rows: int, k: int, plan: Plan) -> SearchCost:
         spans += _descent(others, lead, filled, _LEAD_LEAVES)
     spans += _descent(others, k, led if lead else filled, 0)
     cost = _search_cost(rows, spans, 2 * patience(plan.failure) + (lead > 0), _PER_NEIGHBOR, plan)
-    counting = preparations_per_estimation(plan.counting_bits) * plan.repeats if plan.counting_bits else 0
-    readings = sum(hits for hits, _ in spans) * plan.readings
-    return SearchCost(cost.trials, cost.estimations + counting + readings)
+    return _with_count_and_readings([cost], spans, plan)
+
+
+def expected_narrowed_search(rows: int, k: int, plan: Plan) -> SearchCost:
+    """The same for the default search, up to each hit's first reading. It is booked under `plan.bits`."""
+    every_span: list[Span] = []
+    passes, known, marked = [], 0, rows
+    for stride, place in [*samples(rows, k), (1, k)]:
+        size = rows // stride
+        marked = min(marked, size - 1)
+        place = min(place, marked)
+        spans: list[Span] = [(max(place - known, 0), marked - place / 2)]
+        spans += _descent(marked, place, partial(mul, place / marked), 0)
+        misses = 1 + (patience(plan.failure) if stride == 1 else 0)
+        passes.append(_search_cost(size, spans, misses, _PER_NEIGHBOR, plan))
+        every_span, known, marked = every_span + spans, place, _THINNING * place
+    return _with_count_and_readings(passes, every_span, plan)
+
+
+def expected_collection(rows: int, hits: Floats, marked: Floats, plan: Plan) -> tuple[Floats, Floats]:
+    """The further trials, and the estimations in them, that find some of the other marked rows."""
+    roots = (marked + 0.25) ** 0.5 - (marked - hits + 0.25) ** 0.5
+    return 3 * hits, 2 * _PER_NEIGHBOR * plan.repeats * math.sqrt(rows) * roots
 
 
 def expected_anomaly_search(rows: int, anomalies: int, plan: Plan) -> SearchCost:
     """Step 3.4, without reading out the scores."""
     spans = [(high - low, (low + high + 1) / 2) for low, high in pairwise(_ladder(0, anomalies))]
     return _search_cost(rows, spans, patience(plan.failure), _PER_ANOMALY, plan)
+
+
+def _with_count_and_readings(passes: list[SearchCost], spans: Sequence[Span], plan: Plan) -> SearchCost:
+    counting = preparations_per_estimation(plan.counting_bits) * plan.repeats if plan.counting_bits else 0
+    return SearchCost(
+        sum(cost.trials for cost in passes),
+        {plan.bits: sum(cost.estimations for cost in passes) + counting},
+        {plan.bits: sum(hits for hits, _ in spans) * plan.readings},
+    )
 
 
 def _ladder(first: int, last: int) -> list[int]:
@@ -181,4 +261,4 @@ def _search_cost(
         # The range settles where one trial in three hits. With many rows marked, more do.
         trials += hits * (3 - 2 * (marked / size) ** 0.6)
         preparations += hits * min(per_hit * math.sqrt(size / marked), 2.5 * size / marked - 1.5)
-    return SearchCost(trials, preparations * plan.repeats)
+    return SearchCost(trials, {plan.bits: preparations * plan.repeats})

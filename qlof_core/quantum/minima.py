@@ -12,7 +12,7 @@ from qlof_core.base.errors import QlofError
 from qlof_core.model.backend import SearchProblem
 from qlof_core.model.tables import TIE_TOLERANCE
 from qlof_core.quantum.codes import COARSE_CODE, RESOLVED_CODE, Gauge, positive_amplitude, top_code
-from qlof_core.quantum.costs import lead_of, patience, preparations_per_estimation
+from qlof_core.quantum.costs import lead_of, most_listed, patience, preparations_per_estimation
 from qlof_core.quantum.grover import GroverSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
 from qlof_core.quantum.readings import Entries
@@ -20,8 +20,6 @@ from qlof_core.quantum.shortlist import Shortlist
 
 # From this radius on, a row one step beyond it is taken as tied: equal distances get neighboring codes.
 TIE_CODE = 16
-# Entries that all rows together may keep when finely measured rows tie in large numbers.
-_TIE_BUDGET = 10_000_000
 _FILL_ATTEMPTS = 8
 
 
@@ -49,8 +47,7 @@ class NeighborSearch(ABC):
         part = slice(rows.start, rows.stop)
         self._machine, self._plan, self._k = machine, plan, problem.k
         self._twin, self._patience = problem.twin[part].astype(np.int64), patience(plan.failure)
-        self._most_coarse = 4 * problem.k + 32
-        self._most_fine = max(self._most_coarse, _TIE_BUDGET // len(problem.reference))
+        self._most_coarse, self._most_fine = most_listed(len(problem.reference), problem.k)
         self.grover = GroverSearch(machine, streams)
         self._shortlist = Shortlist(problem.reference.weights, problem.need[part])
         # Searches that stopped collecting because too many rows tie.

@@ -4,39 +4,17 @@ Each search's C follows its measured threshold, so the threshold stays some tens
 the rows are. The shortlist holds bounds on distances, since its rows are read with different gauges.
 """
 
-import math
-
 import numpy as np
 
 from qlof_core.base.arrays import Floats, Ints, Keys, Mask
 from qlof_core.model.backend import SearchProblem
 from qlof_core.model.tables import TIE_TOLERANCE
 from qlof_core.quantum.codes import COARSE_CODE, Gauge, top_code
+from qlof_core.quantum.costs import SPARE_HITS, samples
 from qlof_core.quantum.grid import Grid
 from qlof_core.quantum.minima import TIE_CODE, Found, NeighborSearch
 from qlof_core.quantum.protocol import DistanceMachine, Plan
-from qlof_core.quantum.readings import TIED_WIDTH, Reader
-
-# Each sample holds every eighth row of the next, and the first has at least this many.
-_THINNING, _LEAST_SAMPLE = 8, 64
-# A row that is marked but is no neighbor is worth collecting up to this many times, besides k times.
-_SPARE_HITS = 16
-
-
-def samples(rows: int, k: int) -> list[tuple[int, int]]:
-    """The samples that are searched before the whole table: their strides, and how many minima to find.
-
-    The last minimum of one sample bounds the next search, which so begins with few rows marked.
-    """
-    plan, stride, place = [], _THINNING, k
-    while rows // stride >= _LEAST_SAMPLE:
-        share = place / _THINNING
-        place = math.ceil(share + 1.5 * math.sqrt(share) + 1)
-        if place > rows // stride // 4:
-            break
-        plan.append((stride, place))
-        stride *= _THINNING
-    return plan[::-1]
+from qlof_core.quantum.readings import Reader, finer_code
 
 
 class NarrowedSearch(NeighborSearch):
@@ -64,7 +42,7 @@ class NarrowedSearch(NeighborSearch):
         # How many steps long each search keeps its threshold.
         self._codes = np.full(len(rows), float(plan.narrowing.search_code))
         self._hits = np.zeros(len(rows), dtype=np.int64)
-        self._allowance = np.full(len(rows), problem.k + _SPARE_HITS)
+        self._allowance = np.full(len(rows), problem.k + SPARE_HITS)
 
     def find_minima(self, searches: Ints) -> None:
         """Every pass here is impatient, since `collect` marks all that they marked and is not."""
@@ -104,11 +82,9 @@ class NarrowedSearch(NeighborSearch):
         beyond = entries.low > radius * (1 + TIE_TOLERANCE)
         outsiders, kept = (np.bincount(owners, side, size)[searches] for side in (beyond, ~beyond))
         parted = (outsiders > self._allowance[searches] / 2) & (gauge.bits < self._most_bits)
-        # A step becomes a fraction of the outsiders' typical share beyond the k-distance.
         gaps = np.bincount(owners[beyond], np.log((entries.low / radius - 1)[beyond]), size)[searches]
         finer = searches[parted]
-        codes = np.maximum(4 * np.exp(-gaps[parted] / outsiders[parted]), 2 * self._codes[finer])
-        self._codes[finer] = np.minimum(codes, 8 / TIED_WIDTH)
+        self._codes[finer] = finer_code(self._codes[finer], np.exp(gaps[parted] / outsiders[parted]))
         self._descend(finer, self._k, patience=1)
 
         is_fine = (
@@ -119,7 +95,7 @@ class NarrowedSearch(NeighborSearch):
         )
         room = np.where(is_fine[searches], self._most_fine, self._most_coarse) - kept
         self.overflowed[searches] = ~parted & (room <= 0)
-        grown = np.maximum(np.minimum(2 * self._allowance[searches], room), self._k + _SPARE_HITS)
+        grown = np.maximum(np.minimum(2 * self._allowance[searches], room), self._k + SPARE_HITS)
         self._allowance[searches[~parted]] = grown[~parted]
         return searches[~self.overflowed[searches]]
 

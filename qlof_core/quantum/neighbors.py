@@ -1,14 +1,12 @@
 """Step 1 on any machine: from a search problem to neighbor lists with bounds, and what they cost."""
 
-import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from qlof_core.base.advice import advice
-from qlof_core.base.arrays import Floats, Ints, offsets_of
-from qlof_core.base.errors import InputError
+from qlof_core.base.arrays import Ints, offsets_of
 from qlof_core.model.backend import NeighborLists, SearchProblem
 from qlof_core.model.tables import UNLISTED, Candidates
 from qlof_core.model.usage import Usage
@@ -22,29 +20,6 @@ from qlof_core.quantum.streams import Purpose, open_streams
 
 # Counts by phase bits. Shards add them up under these prefixes, and `review` moves them to the details.
 _TALLIES = ("rows_by_precision", "rows_by_search_precision", "searched_by_precision", "read_by_precision")
-
-
-def root_of_padded(columns: int) -> float:
-    """sqrt(n'), where n' is the number of columns padded to a power of two, as Hadamard gates need."""
-    return math.sqrt(1 << (columns - 1).bit_length())
-
-
-def distance_scales(extremes: Floats, queries: Floats) -> Floats:
-    """sqrt(padded columns) * C for each query. C is the widest column range, with that one query included.
-
-    `extremes` holds the reference rows, or only each column's least and greatest value.
-    """
-    with np.errstate(over="ignore"):
-        ranges = np.maximum(queries, extremes.max(axis=0)) - np.minimum(queries, extremes.min(axis=0))
-        scales = root_of_padded(queries.shape[1]) * ranges.max(axis=1)
-    # Only a query equal to the one reference row has no range, and it searches nothing.
-    scales[scales == 0] = 1
-    if not ((scales > 1e-300) & (scales < np.inf)).all():
-        raise InputError(
-            "The widest column's range is too large or too small to compute with. "
-            + advice("Give {scale=minmax}.")
-        )
-    return scales
 
 
 def find_neighbors(

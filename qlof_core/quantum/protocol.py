@@ -67,8 +67,8 @@ class Searchable(Protocol):
         """Prepare, apply `rounds` Grover rounds and measure: the row of a marked pair, or else NOTHING."""
 
 
-class DistanceMachine(Searchable, Protocol):
-    """Step 1. Search i looks for the reference rows near one query.
+class Readable(Protocol):
+    """The distances from search i's query to single reference rows.
 
     Under a gauge, each column's difference is clipped at C = scale / root before it is summed.
     """
@@ -84,14 +84,18 @@ class DistanceMachine(Searchable, Protocol):
     def rounding(self, gauge: Gauge) -> Floats:
         """The most by which storing the data in finite words moves a distance, in the data's units."""
 
+    def estimate(self, searches: Ints, rows: Ints, gauge: Gauge) -> Ints:
+        """Steps 1.1 to 1.5 for one row: the median of `plan.readings` codes. Searches may repeat."""
+
+
+class DistanceMachine(Searchable, Readable, Protocol):
+    """Step 1. Search i looks for the reference rows near one query."""
+
     def restrict(self, stride: int) -> None:
         """From now on, span only the rows whose number is a multiple of this power of two. Mark anew."""
 
     def mark(self, searches: Ints, thresholds: Ints, gauge: Gauge) -> None:
         """From now on mark the pairs whose median code is at most the threshold (0 to the top code)."""
-
-    def estimate(self, searches: Ints, rows: Ints, gauge: Gauge) -> Ints:
-        """Steps 1.1 to 1.5 for one row: the median of `plan.readings` codes. Searches may repeat."""
 
     def count(self, searches: Ints) -> Ints:
         """Step 1.8: one code, of `plan.counting_bits` bits, for asin(sqrt(the marked probability))."""

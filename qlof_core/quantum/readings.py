@@ -13,7 +13,7 @@ from qlof_core.base.arrays import Floats, Ints, Mask, offsets_of
 from qlof_core.model.tables import TIE_TOLERANCE
 from qlof_core.quantum.codes import Gauge
 from qlof_core.quantum.grid import DISTANCE_ERROR, Grid
-from qlof_core.quantum.protocol import DistanceMachine, Narrowing
+from qlof_core.quantum.protocol import Narrowing, Readable
 
 # C is at least this many times the distance of interest, so that clipped rows stay well beyond it.
 _MARGIN = 1.25
@@ -25,8 +25,7 @@ _MOST_HALVINGS, _MOST_STEP_HALVINGS = 450, 478
 TIED_WIDTH = 2.0**-31
 # While a coarser reading may yet settle a row, each is nearly two bits finer than the last.
 _FINER = 3.6
-# A neighbor is read until the k-distance is this many steps long. With more neighbors their errors
-# average out, so that each may be coarser.
+# The errors of many neighbors average out, so that each may be read more coarsely.
 _CODES_IN_ALL, _LEAST_CODE, _MOST_CODE = 8192, 512, 4096
 
 
@@ -43,11 +42,37 @@ class Entries(NamedTuple):
         return Entries(self.searches[which], self.rows[which], self.low[which], self.high[which])
 
 
+def narrowed_gauge(
+    widest: Floats, root: float, distances: Floats, steps: Floats, most_bits: int, clips: bool
+) -> Gauge:
+    """The narrowest C for such distances, and the fewest bits that make a step no longer than given.
+
+    `widest` are the scales that clip nothing, and a scale is `root` times C.
+    """
+    with np.errstate(over="ignore"):
+        rungs = np.floor(_RUNGS * np.log2(widest / distances / (_MARGIN * root))) if clips else 0
+    scales = widest * np.exp2(np.minimum(np.maximum(rungs, 0), _RUNGS * _MOST_HALVINGS) / -_RUNGS)
+    shortest = widest * 2.0**-_MOST_STEP_HALVINGS + 1e-320
+    bits = np.ceil(np.log2(scales / np.maximum(steps, shortest) * np.pi))
+    return Gauge(scales, np.minimum(np.maximum(bits, 2), most_bits).astype(np.int64))
+
+
+def finer_code(codes: Floats, gaps: Floats) -> Floats:
+    """A crowded search's next threshold in steps. Rows that are no neighbors lie `gaps` of it beyond."""
+    # A few bits at a time, since a slightly finer search may find rows that leave the whole crowd outside.
+    return np.minimum(np.clip(4 / gaps, 2 * codes, 8 * codes), 8 / TIED_WIDTH)
+
+
+def resolving_code(neighbors: Floats | Ints) -> Floats:
+    """So many neighbors are read until their k-distance is this many steps long."""
+    return np.clip(_CODES_IN_ALL / neighbors, _LEAST_CODE, _MOST_CODE)
+
+
 class Reader:
     """Reads distances from a machine. `weights` belong to its rows, and `need` to its searches."""
 
     def __init__(
-        self, machine: DistanceMachine, plan: Narrowing, weights: Ints, need: Ints, grid: Grid, on_grid: Mask
+        self, machine: Readable, plan: Narrowing, weights: Ints, need: Ints, grid: Grid, on_grid: Mask
     ) -> None:
         self._machine, self._plan, self._weights, self._need = machine, plan, weights, need
         self._grid, self._on_grid = grid, on_grid
@@ -56,15 +81,9 @@ class Reader:
         self.bits = np.zeros(len(need), dtype=np.int64)
 
     def gauge(self, searches: Ints, distances: Floats, steps: Floats, most_bits: int) -> Gauge:
-        """The narrowest C for such distances, and the fewest bits that make a step no longer than given."""
-        scales = widest = self._machine.scales[searches]
-        if self._plan.clips:
-            with np.errstate(over="ignore"):
-                rungs = np.floor(_RUNGS * np.log2(widest / distances / (_MARGIN * self._machine.root)))
-            scales = widest * np.exp2(np.minimum(np.maximum(rungs, 0), _RUNGS * _MOST_HALVINGS) / -_RUNGS)
-        shortest = widest * 2.0**-_MOST_STEP_HALVINGS + 1e-320
-        bits = np.ceil(np.log2(scales / np.maximum(steps, shortest) * np.pi))
-        return Gauge(scales, np.minimum(np.maximum(bits, 2), most_bits).astype(np.int64))
+        """`narrowed_gauge` for these searches."""
+        widest, root = self._machine.scales[searches], self._machine.root
+        return narrowed_gauge(widest, root, distances, steps, most_bits, self._plan.clips)
 
     def first_read(self, searches: Ints, rows: Ints, gauge: Gauge) -> Entries:
         """Read new rows with their search's gauge. One that is only a few steps away is read closer."""
@@ -120,9 +139,7 @@ class Reader:
         widest = np.zeros(size)
         np.maximum.at(widest, searches[at_edge], (high - part.low)[at_edge])
         contested = at_edge & in_doubt[searches] & (high - part.low >= widest[searches] / 4)
-        codes = np.clip(
-            _CODES_IN_ALL / np.bincount(searches, possible, size)[searches], _LEAST_CODE, _MOST_CODE
-        )
+        codes = resolving_code(np.bincount(searches, possible, size)[searches])
         return k_high * np.where(contested, TIED_WIDTH, np.where(possible & resolve, 2 / codes, np.inf))
 
     def _improve(

@@ -13,7 +13,7 @@ from qlof_core.base.errors import InputError
 from qlof_core.model.backend import StageRun, Workload
 from qlof_core.model.points import collapse
 from qlof_core.model.usage import Usage
-from qlof_core.quantum import minima
+from qlof_core.quantum import costs
 from qlof_core.settings import STAGES, make_settings
 from qlof_core.stages.neighborhood import join_shards, neighborhood_shard, search_problem
 from tests.definition import lof_by_definition
@@ -143,7 +143,7 @@ def test_a_crowd_at_nearly_one_distance_gets_a_finer_search_and_is_not_collected
 
 
 def test_more_ties_than_a_row_may_keep_are_sampled_and_allowed_for(monkeypatch):
-    monkeypatch.setattr(minima, "_TIE_BUDGET", 0)
+    monkeypatch.setattr(costs, "TIE_BUDGET", 0)
     result = scan(np.eye(150), k=3)
     assert any("too many rows tie" in warning for warning in result.warnings)
     assert result.scores.neighborhoods.count.max() < 100

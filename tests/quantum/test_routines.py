@@ -12,9 +12,10 @@ from qlof_core.base.errors import QlofError
 from qlof_core.model.points import collapse
 from qlof_core.model.usage import Usage
 from qlof_core.quantum import costs, narrowing
+from qlof_core.quantum.codes import distance_scales
 from qlof_core.quantum.grid import Grid
 from qlof_core.quantum.grover import GroverSearch
-from qlof_core.quantum.neighbors import distance_scales, find_neighbors
+from qlof_core.quantum.neighbors import find_neighbors
 from qlof_core.quantum.protocol import NOTHING, Narrowing
 from qlof_core.stages.neighborhood import search_problem
 from tests.quantum.plain import PlainDistances

@@ -14,10 +14,9 @@ from qlof_core.circuits.fusion import Matrices, fuse, simulate_once
 from qlof_core.circuits.qram import in_slots
 from qlof_core.circuits.ratio import TableRatio
 from qlof_core.circuits.search import Mark, MarkHigh, MarkNear, Pairs, Trial, counting
-from qlof_core.quantum.codes import Gauge
+from qlof_core.quantum.codes import Gauge, distance_scales, root_of_padded
 from qlof_core.quantum.costs import patience
 from qlof_core.quantum.factors import RatioTable
-from qlof_core.quantum.neighbors import distance_scales, root_of_padded
 from qlof_core.quantum.protocol import NOTHING, Plan
 
 _FUSION = (

@@ -13,8 +13,7 @@ from qlof_core.backends.emulator.outcomes import draw_codes, stray_chance
 from qlof_core.backends.emulator.ranking import Words, rank_all, rank_some
 from qlof_core.backends.emulator.reference import Reference
 from qlof_core.base.arrays import Floats, Indices, Ints, Keys, offsets_of
-from qlof_core.quantum.codes import Gauge
-from qlof_core.quantum.neighbors import distance_scales, root_of_padded
+from qlof_core.quantum.codes import Gauge, distance_scales, root_of_padded
 from qlof_core.quantum.protocol import Plan
 from qlof_core.quantum.shortlist import widened
 from qlof_core.quantum.streams import Purpose, open_streams
