@@ -8,7 +8,8 @@
 docs/detection.md explains the score and gives the measurements behind the constants.
 """
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from qlof_core.model.tables import Densities, Factors, Points
 
 # The default cut: four standard deviations above a typical row, which scores 1.
 THRESHOLD = 5.0
+_CUT_LEVEL = THRESHOLD - 1
 
 # A row's 16 neighbors among 256 rows are the nearest 6% of the table, so a smaller group cannot hide.
 _SURVEY_ROWS = 256
@@ -29,14 +31,29 @@ _LEAST_K = 5
 _CLIP_QUANTILE = 0.95
 # The mean excess over the median, clipped in that way, of a normal law with standard deviation 1.
 _NORMAL_EXCESS = 0.378
+
+# Where rows are more even than measurements usually are, these five keep a spread from being too small.
 # Readings are logarithms, so this is 5%. Without it, rounding would decide among evenly spaced rows.
 _LEAST_SPREAD = 0.05
-# A few rows can lie evenly by chance, so the spread is also at least this number over their count.
-_DOUBTFUL_ROWS = 4
+# Over the root of the number of coordinates: the end of an even column is twice as isolated as its middle.
+_EDGE_SPREAD = 0.2
+# Over the number of rows: a few can lie evenly by chance.
+_DOUBTFUL_ROWS = 6
+# Times the share of rows in piles: between whole numbers, distances come in steps, and one step is usual.
+_GRID_SPREAD = 0.5
+# Times the near spread: with categories, most of the survey's neighbors are just one category away.
+_WIDE_SHARE = 0.2
+
+# However widely a skewed table's rows spread, one that is this many times as isolated as 95% is flagged.
+_GROSS_RATIO = 8.0
 # With one or two columns the near reading has a long tail on clean data. Beyond this it counts half.
 _NEAR_KNEE = 2.5
-# It keeps every score at 0.05 or more.
-_LOWEST_LEVEL = -19.0
+# LOF's tail is the longest by far. It reaches the cut at this many deviations.
+_LOCAL_CUT = 16.0
+# Smooth data gives LOF at most this spread. More comes from ties and clumps, and LOF then counts for less.
+_USUAL_LOCAL_SPREAD = 0.2
+# It gives a row in a pile the score 0.05.
+_PILE_LEVEL = -19.0
 
 # Beyond either size, a search of the whole table takes far longer than streaming it past a sample.
 _MOST_ROWS = 100_000
@@ -69,9 +86,17 @@ class Norm:
 
     center: float
     spread: float
+    # The 95th percentile.
+    top: float = math.inf
 
     def deviations(self, reading: Floats) -> Floats:
         return (_log(reading) - self.center) / self.spread
+
+    def grossness(self, reading: Floats) -> Floats:
+        """From 0 at the 95th percentile to 1 at a gross error. Minus infinity below that percentile."""
+        logs = _log(reading)
+        with np.errstate(invalid="ignore"):
+            return np.where(logs > self.top, (logs - self.top) / math.log(_GROSS_RATIO), -np.inf)
 
 
 @dataclass(frozen=True)
@@ -127,12 +152,16 @@ def draw_survey(reference: Points, k: int, seed: int) -> Survey | None:
     return Survey(Points(reference.values[rows], weights), rows, _SURVEY_K)
 
 
-def calibrate(parts: Parts, weights: Ints) -> Calibration:
-    """Fit the norms to the reference's own rows, each of which occurs `weights` times."""
-    # A large pile of copies would otherwise be the norm, and every other row an anomaly.
-    weights = np.minimum(weights, _USUAL_K)
-    readings = parts.factors.lof, _reach(parts.densities.lrd), _reach(parts.wide.lrd)
-    return Calibration(*(_fit_norm(reading, weights) for reading in readings))
+def calibrate(parts: Parts, reference: Points) -> Calibration:
+    """Fit the norms to the parts of the reference's own rows."""
+    copies, coordinates = reference.weights, reference.values.shape[1]
+    least = max(_LEAST_SPREAD, _EDGE_SPREAD / math.sqrt(coordinates), _DOUBTFUL_ROWS / int(copies.sum()))
+    own, surveyed = parts.densities, parts.wide
+    local = _fit_norm(parts.factors.lof, copies, own.in_pile, least)
+    near = _fit_norm(_reach(own.lrd), copies, own.in_pile, least)
+    wide = _fit_norm(_reach(surveyed.lrd), copies, surveyed.in_pile, max(least, near.spread * _WIDE_SHARE))
+    doubt = max(1, local.spread / _USUAL_LOCAL_SPREAD)
+    return Calibration(replace(local, spread=local.spread * doubt), near, wide)
 
 
 def blend(parts: Parts, calibration: Calibration) -> Blend:
@@ -161,15 +190,15 @@ def blend(parts: Parts, calibration: Calibration) -> Blend:
 def _levels(calibration: Calibration, parts: Parts, lof: Floats, lrd: Floats, wide: Floats) -> list[Floats]:
     """The local, near and wide readings on one scale, on which a typical row has 0 and the cut is at 4."""
     local, near = calibration.local.deviations(lof), calibration.near.deviations(_reach(lrd))
-    # LOF's tail is the longest by far: it takes twice the deviation to gain one level.
-    levels = [np.log2(np.maximum(local, 2**_LOWEST_LEVEL))]
-    for level, densities in (
-        (np.minimum(near, (near + _NEAR_KNEE) / 2), parts.densities),
-        (calibration.wide.deviations(_reach(wide)), parts.wide),
-    ):
-        # A pile is as dense as can be. Its stored density tells only how far the next row is.
-        levels.append(np.where(densities.in_pile, _LOWEST_LEVEL, level))
-    return levels
+    # Up to about three deviations LOF counts nearly in full, so that a row just outside a tight cluster
+    # outranks the fringe of a loose one. Beyond that it counts by its logarithm.
+    local = np.minimum(local - 1, 1 + (_CUT_LEVEL - 1) * np.log2(np.maximum(local, 1)) / np.log2(_LOCAL_CUT))
+    near = np.minimum(near, (near + _NEAR_KNEE) / 2)
+    reach = _reach(wide)
+    far = np.maximum(calibration.wide.deviations(reach), _CUT_LEVEL * calibration.wide.grossness(reach))
+    # A pile is as dense as can be. Its stored density tells only how far the next row is.
+    piles = parts.densities.in_pile, parts.densities.in_pile, parts.wide.in_pile
+    return [np.where(pile, _PILE_LEVEL, level) for pile, level in zip(piles, (local, near, far), strict=True)]
 
 
 def _score(local: Floats, near: Floats, wide: Floats) -> Floats:
@@ -178,18 +207,26 @@ def _score(local: Floats, near: Floats, wide: Floats) -> Floats:
     return (1 + np.maximum(level, 0)) / (1 - np.minimum(level, 0))
 
 
-def _fit_norm(reading: Floats, weights: Ints) -> Norm:
+def _fit_norm(reading: Floats, copies: Ints, in_pile: Mask, least: float) -> Norm:
+    """Of rows that each occur `copies` times. The spread is `least` or more."""
+    # A large pile would otherwise be the norm, and every other row an anomaly.
+    weights = np.minimum(copies, max(_USUAL_K, round(copies.sum() * (1 - _CLIP_QUANTILE))))
+    piles, piled_share = np.count_nonzero(in_pile), float(np.average(in_pile, weights=weights))
+    if piles > 1:
+        least = max(least, _GRID_SPREAD * piled_share)
+    # However few the rows, two are clipped: 2.5 rows from the top falls within the third highest.
+    unclipped = max(0.5, min(_CLIP_QUANTILE, 1 - 2.5 / weights.sum()))
     logs = _log(reading)
     finite = np.isfinite(logs)
     if not finite.any():
-        return Norm(0.0, _LEAST_SPREAD)
+        return Norm(0.0, least, 0.0)
     logs, weights = logs[finite], weights[finite]
-    rows = int(weights.sum())
-    # However few the rows, the highest is clipped: 1.5 rows from the top falls within the second highest.
-    shares = [0.5, max(0.5, min(_CLIP_QUANTILE, 1 - 1.5 / rows))]
-    center, top = np.quantile(logs, shares, weights=weights, method="inverted_cdf")
+    center, top = np.quantile(logs, [0.5, unclipped], weights=weights, method="inverted_cdf")
     excess = float(np.average(np.clip(logs, center, top) - center, weights=weights))
-    return Norm(float(center), max(excess / _NORMAL_EXCESS, _LEAST_SPREAD, _DOUBTFUL_ROWS / rows))
+    if piles == 1 and piled_share >= unclipped:
+        # Nearly all rows are copies of one, which gives no scale. Every other row is then a gross error.
+        top = logs.min() - math.log(2 * _GROSS_RATIO)
+    return Norm(float(center), max(excess / _NORMAL_EXCESS, least), float(top))
 
 
 def _reach(lrd: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 
 from qlof_core.analysis import blend
 from qlof_core.base.advice import Message, advice
+from qlof_core.base.wording import counted
 from qlof_core.features.auto import Decision, choose_for_table
 from qlof_core.features.table import Drawn
 from qlof_core.metrics.registry import METRICS
@@ -84,10 +85,8 @@ class Chooser:
             return
         usual, k, least = Settings.model_fields["k"].default, self.k_for(max(sizes)), self.k_for(min(sizes))
         if least < usual:
-            count = f"{least} to {k}" if least < k else str(k)
-            why = advice(
-                f"Compares each row with {count} neighbors, since there are few rows. {{k}} changes that."
-            )
+            count = f"{least} to " * (least < k) + counted(k, "neighbor")
+            why = advice(f"Compares each row with {count}, since there are few rows. {{k}} changes that.")
             self.choose("k", k, why)
 
     def k_for(self, rows: int) -> int:

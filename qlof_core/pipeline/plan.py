@@ -118,7 +118,7 @@ class Plan:
             own = parts
             if self.baseline:
                 own = reference._parts(reference._lof_columns(runner, finished), runner, finished)
-            reference.calibration = blend.calibrate(own, reference.comparisons[0].points.weights)
+            reference.calibration = blend.calibrate(own, reference.comparisons[0].points)
         blended = blend.blend(parts, reference.calibration)
         by_density = np.where(blended.by_survey & (self.wide is not None), SURVEY, self.settings.k)
         return {

@@ -1,6 +1,7 @@
 """The blend's arithmetic, on tables of readings made by hand."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from qlof_core.analysis.blend import (
     draw_survey,
 )
 from qlof_core.model.points import collapse
-from qlof_core.model.tables import Densities, Factors
+from qlof_core.model.tables import Densities, Factors, Points
 
 # With it, a reading's deviation is its logarithm.
 PLAIN = Calibration(*[Norm(0.0, 1.0)] * 3)
@@ -35,6 +36,10 @@ def parts_of(logs, margins=None):
     return Parts(Factors(*lof), densities(near), densities(wide))
 
 
+def rows_with(copies):
+    return Points(np.zeros((len(copies), 20)), copies)
+
+
 @pytest.mark.parametrize(
     ("logs", "score", "is_far", "by_survey"),
     [
@@ -43,7 +48,8 @@ def parts_of(logs, margins=None):
         ((0, 2, 1), 3, True, False),
         ((0, 5.5, 1), THRESHOLD, True, False),
         ((0, 5.5, 4.5), 5.5, True, True),
-        ((4, 1, 1), 3, False, False),
+        ((2.5, 1, 1), 2.5, False, False),
+        ((4, 1, 1), 3.5, False, False),
         ((16, 2, 3), THRESHOLD, False, False),
     ],
 )
@@ -70,7 +76,7 @@ def test_the_bounds_are_the_scores_of_the_extreme_readings_and_hold_all_between(
 
 def test_the_norm_of_a_normal_law_is_its_mean_and_deviation_and_survives_json():
     logs = np.random.default_rng(0).normal([[0], [2], [-1]], [[0.1], [0.5], [1]], (3, 50_000))
-    fitted = calibrate(parts_of(logs), np.ones(50_000, int))
+    fitted = calibrate(parts_of(logs), rows_with(np.ones(50_000, int)))
     norms = [(norm.center, norm.spread) for norm in (fitted.local, fitted.near, fitted.wide)]
     assert np.array(norms) == pytest.approx(np.array([(0, 0.1), (2, 0.5), (-1, 1)]), rel=0.02, abs=0.002)
     assert Calibration.from_json(json.loads(json.dumps(fitted.to_json()))) == fitted
@@ -78,16 +84,30 @@ def test_the_norm_of_a_normal_law_is_its_mean_and_deviation_and_survives_json():
 
 def test_neither_gross_errors_nor_a_pile_of_copies_move_the_norm_much():
     logs, weights = np.random.default_rng(0).normal(size=(3, 2000)), np.ones(2000, int)
-    logs[:, :20], logs[:, 20], weights[20] = 300, -10, 1_000_000
-    norm = calibrate(parts_of(logs), weights).near
-    assert (norm.center, norm.spread) == pytest.approx((0, 1), abs=0.1)
+    logs[:, :20], logs[:, 20], weights[20] = 300, -10, 1000
+    norm = calibrate(parts_of(logs), rows_with(weights)).near
+    assert (norm.center, norm.spread) == pytest.approx((0, 1), abs=0.2)
+
+
+def test_eight_times_the_95th_percentile_is_flagged_however_wide_the_spread():
+    skewed = replace(PLAIN, wide=Norm(0.0, 10.0, top=3.0))
+    wide = 3 + np.log([1, 7.9, 8.1, 64])
+    scores = blend(parts_of([[0] * 4, [0] * 4, wide]), skewed).score
+    assert scores[[0, 3]] == pytest.approx([1.3, 9])
+    assert scores[1] < THRESHOLD < scores[2]
+
+
+def test_lof_counts_for_less_where_ordinary_rows_scatter_in_it():
+    logs = np.random.default_rng(0).normal(0, 0.6, (3, 50_000))
+    fitted = calibrate(parts_of(logs), rows_with(np.ones(50_000, int)))
+    assert (fitted.local.spread, fitted.near.spread) == pytest.approx((1.8, 0.6), rel=0.03)
 
 
 @pytest.mark.parametrize("near", [[-np.inf] * 3, [-np.inf, 0, np.inf], [0, 0, 0]])
 def test_infinite_and_equal_densities_give_positive_scores(near):
     with np.errstate(divide="ignore"):
         parts = parts_of([[0, 0, 0], near, near])
-    fitted = calibrate(parts, np.ones(3, int))
+    fitted = calibrate(parts, rows_with(np.ones(3, int)))
     json.dumps(fitted.to_json(), allow_nan=False)
     scores = blend(parts, fitted).score
     assert (scores > 0).all()

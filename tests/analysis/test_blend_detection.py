@@ -11,7 +11,12 @@ from sklearn.ensemble import IsolationForest
 from sklearn.metrics import roc_auc_score
 
 import qlof_core
-from benchmarks.detection_generated import clean_table, clusters_with_outliers, with_gross_errors
+from benchmarks.detection_generated import (
+    categories_and_times,
+    clean_table,
+    clusters_with_outliers,
+    with_gross_errors,
+)
 
 DATA = Path(__file__).parents[2] / "data"
 FAR, ODD = "far from everything", "odd among its neighbors"
@@ -50,6 +55,48 @@ def test_one_gross_error_does_not_set_the_norm_of_a_tiny_table(rows):
     table = np.random.default_rng(0).normal(size=(rows, 2))
     table[0, 0] = 50
     assert np.flatnonzero(scan(table)["is_anomaly"]).tolist() == [0]
+
+
+def test_two_gross_errors_do_not_hide_each_other_in_a_tiny_table():
+    table = np.random.default_rng(0).normal(size=(12, 2))
+    table[:2, 0] = -999, 700
+    assert np.flatnonzero(scan(table)["is_anomaly"]).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("rows", [8, 100, 3000])
+def test_the_one_row_that_differs_from_all_others_is_flagged(rows):
+    table = np.full((rows, 2), 5.0)
+    table[0, 0] = 6
+    assert np.flatnonzero(scan(table)["is_anomaly"]).tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda random: np.arange(800.0),
+        lambda random: random.normal(20, 1, 800).round(1),
+        lambda random: random.poisson(3, 3000),
+        lambda random: random.integers(1, 6, 3000),
+        lambda random: np.exp(1.5 * random.normal(size=3000)),
+    ],
+    ids=["even", "rounded", "counts", "ratings", "skewed"],
+)
+def test_the_cut_holds_for_one_column_that_is_even_stepped_or_skewed(draw):
+    random = np.random.default_rng(0)
+    rows = draw(random).astype(float)[:, None]
+    assert scan(rows)["is_anomaly"].mean() <= 0.01
+    spoiled, is_error = with_gross_errors(rows, random)
+    assert scan(spoiled)["is_anomaly"][is_error].all()
+
+
+def test_categories_do_not_make_anomalies_of_a_numbers_own_tail():
+    random = np.random.default_rng(0)
+    columns = categories_and_times(3000, random) | {"amount": random.lognormal(0, 0.6, 3000)}
+    del columns["placed"]
+    columns["amount"][0] *= 100
+    flagged = scan(pa.table(columns))["is_anomaly"]
+    assert flagged[0]
+    assert flagged.mean() <= 0.005
 
 
 @pytest.mark.parametrize("columns", [2, 5, 10])
