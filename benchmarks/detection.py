@@ -21,6 +21,7 @@ from pyod.utils.ad_engine import ADEngine
 from sklearn.ensemble import IsolationForest
 from sklearn.metrics import average_precision_score, roc_auc_score
 from sklearn.neighbors import LocalOutlierFactor
+from timing.labelled import labelled_tables
 from timing.printing import duration, print_machine, print_table
 
 import qlof_core
@@ -93,27 +94,19 @@ def main() -> None:
     parser.add_argument("--rows", type=int, help="take this many random rows of a longer table")
     parser.add_argument("--seeds", type=int, default=1, help="average over this many seeds")
     arguments = parser.parse_args()
-    paths = sorted(path for path in arguments.folder.glob("*") if path.suffix in (".parquet", ".csv"))
-    if not paths:
-        parser.error(f"{arguments.folder} holds no .parquet or .csv file")
 
     warnings.simplefilter("ignore")
     names = list(dict.fromkeys([QLOF, FOREST, *arguments.peers]))
     warm_up(names)
     print_machine("scikit-learn", "pyod")
     tables, results = [], []
-    for path in paths:
-        table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-        if arguments.rows and len(table) > arguments.rows:
-            table = table.sample(arguments.rows, random_state=0).reset_index(drop=True)
-        if arguments.label not in table or set(table[arguments.label]) != {0, 1}:
-            print(f"Left out {path.name}, which has no column {arguments.label} of both 0 and 1.")
-            continue
-        labels, seeds = table.pop(arguments.label).to_numpy(), range(arguments.seeds)
+    for title, table, labels in labelled_tables(arguments.folder, arguments.label, arguments.rows):
+        seeds = range(arguments.seeds)
         results.append([np.mean([measure(name, table, labels, seed) for seed in seeds], 0) for name in names])
-        tables.append(path.stem)
-    if tables:
-        report(tables, names, np.array(results))
+        tables.append(title)
+    if not tables:
+        parser.error(f"{arguments.folder} holds no labelled .parquet or .csv file")
+    report(tables, names, np.array(results))
 
 
 if __name__ == "__main__":
