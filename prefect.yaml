@@ -18,6 +18,8 @@ deployments:
       input: data/wine*.csv
       out: results/nightly
       settings:
+        # The emulator, which is the default, refuses a long table.
+        backend: exact
         scale: minmax
 
   - name: on-demand

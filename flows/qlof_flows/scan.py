@@ -8,6 +8,7 @@ from prefect import Flow, flow
 from prefect.runtime import flow_run
 
 from qlof_core.analysis.record import RunRecord
+from qlof_core.base.progress import log
 from qlof_core.base.wording import printable
 from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.batch import Batch
@@ -18,7 +19,7 @@ from qlof_core.settings import Settings, Stage
 from qlof_core.sources.databases.urls import redacted
 from qlof_tasks.cancelling import cancel_device_jobs
 from qlof_tasks.credentials import load_credentials
-from qlof_tasks.publishing import publish_batch
+from qlof_tasks.publishing import publish_batch, vanishing_warning
 from qlof_tasks.states import Parameters, fails_plainly
 from qlof_tasks.steps import density, factor, neighborhood, read, stream, write
 
@@ -27,6 +28,8 @@ _DEFAULTS = Settings()
 
 def _scan(request: ScanRequest, read_ahead: Scan | None = None) -> dict[str, Any]:
     scan = read(request, read_ahead)
+    if warning := vanishing_warning(request.out):
+        scan.runner.warn(warning)
     neighborhoods = neighborhood(scan)
     densities = density(scan, neighborhoods)
     factors = factor(scan, densities)
@@ -108,6 +111,8 @@ def batch_flow(input: str | list[str], out: str, settings: Settings = _DEFAULTS)
     chooser.see_locations(inputs)
     if chooser.settings.one_table:
         return _scan(ScanRequest(inputs, out, settings))
+    if warning := vanishing_warning(out):
+        log.warning("%s", warning)
     summary = Batch(inputs, out, settings).run(_scan_as_subflow, load_credentials(settings.credentials_block))
     publish_batch(summary)
     return raise_if_failed(summary, settings).as_json()

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NoReturn
 
-from qlof_cli.arguments import cache, circuits, devices, runs, samples
+from qlof_cli.arguments import cache, circuits, devices, monitors, runs, samples
 from qlof_core.base import VERSION
 
 
@@ -24,6 +24,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"qlof {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for group in (runs, circuits, cache, devices, samples):
+    for group in (runs, monitors, circuits, cache, devices, samples):
         group.add(commands)
     return parser

@@ -13,18 +13,18 @@ from qlof_core.settings import Settings
 
 
 def run_scan(request: ScanRequest) -> RunRecord:
-    _refuse_prefect_settings(request.settings)
+    refuse_prefect_settings(request.settings)
     scan = read(request)
     scan.check()
     return raise_if_failed(write(scan, scan.run_all()), request.settings)
 
 
 def run_batch(inputs: Sequence[str], out: str, settings: Settings) -> BatchSummary:
-    _refuse_prefect_settings(settings)
+    refuse_prefect_settings(settings)
     return raise_if_failed(Batch(inputs, out, settings).run(run_scan), settings)
 
 
-def _refuse_prefect_settings(settings: Settings) -> None:
+def refuse_prefect_settings(settings: Settings) -> None:
     for field in ("dask", "credentials_block"):
         if getattr(settings, field):
             raise InputError(

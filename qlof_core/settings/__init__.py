@@ -17,7 +17,7 @@ from qlof_core.settings.scoring import Duplicates, ScoringOptions
 
 __all__ = ["SCOPES", "SECTIONS", "STAGES", "Duplicates", "Settings", "Stage", "flags_of", "make_settings"]
 
-# In the order of the help, the manual and Prefect's form.
+# In the order of the help and the manual.
 SECTIONS = (
     ScoringOptions,
     ColumnOptions,
@@ -35,13 +35,33 @@ _HOW_TO_GET: dict[BackendKind, Message] = {
 }
 # Stores already hold keys in which these have spellings of their own: see `stage_settings`.
 _SPELLED_BY_HAND = ("k", "duplicates", "backend", "stage_backend")
+_COMMON = (
+    "auto",
+    "id",
+    "label",
+    "backend",
+    "k",
+    "threshold",
+    "top",
+    "scale",
+    "group_by",
+    "columns",
+    "exclude",
+)
+
+
+def _common_first(schema: dict[str, Any]) -> None:
+    """Prefect's form shows the fields by their `position`."""
+    fields = schema["properties"]
+    names = dict.fromkeys([*_COMMON, *fields])
+    schema["properties"] = {name: fields[name] | {"position": place} for place, name in enumerate(names)}
 
 
 # pydantic lists the last base's fields first.
 class Settings(RunningOptions, DeviceOptions, BackendOptions, DistanceOptions, TableOptions, ScoringOptions):
     """How to scan. Every field has a default."""
 
-    model_config = ConfigDict(title="Settings")
+    model_config = ConfigDict(title="Settings", json_schema_extra=_common_first)
 
     def stage_settings(self, stage: Stage) -> dict[str, Any]:
         """This stage's settings for its cache key. A default is left out, so a new setting moves no key."""

@@ -9,10 +9,8 @@ from prefect.futures import as_completed
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from qlof_core.pipeline import cluster as clusters
 from qlof_core.pipeline.cluster import Cluster, connect, local_workers
 from qlof_core.pipeline.shards import Shard, share_cores
-from qlof_core.settings import Settings
 from qlof_core.store.artifacts import StageRecord
 from qlof_tasks.states import as_task
 
@@ -38,10 +36,6 @@ def run_shards(shards: list[Shard]) -> Iterator[tuple[Shard, StageRecord]]:
             if cluster:
                 cluster.wait_until(cast(Any, future).wrapped_future.done)
             yield futures[future], future.result()
-
-
-def check_dask(settings: Settings) -> None:
-    clusters.check_dask(settings.dask)
 
 
 def _dask_runner(cluster: Cluster, stack: ExitStack) -> Any:
