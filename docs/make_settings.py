@@ -71,7 +71,8 @@ def _setting(name: str, action: argparse.Action) -> list[str]:
 
 def _usage(action: argparse.Action) -> str:
     value = action.metavar or ("NAME" if action.choices else action.dest.upper())
-    return f"`{action.option_strings[-1]}{'' if action.nargs == 0 else f' {value}'}`"
+    values = "" if action.nargs == 0 else f" {value}..." if action.nargs in ("*", "+") else f" {value}"
+    return f"`{action.option_strings[-1]}{values}`"
 
 
 def _meaning(action: argparse.Action) -> str:
