@@ -23,7 +23,7 @@ from qlof_core.sources.refusal import EmptyInputError
 from qlof_core.store.location import is_url
 
 # A file that is younger may change again with no change in its times.
-_SETTLING_SECONDS = 3
+SETTLING_SECONDS = 3
 
 
 def read_pieces(request: MonitorRequest, state: State) -> Iterator[tuple[str, Contents]]:
@@ -80,7 +80,7 @@ def _stamps(members: Sequence[Member]) -> list[str | None]:
         facts = [listed.get(key) for key in keys]
     else:
         facts = [_size_and_time(Path(member.location).expanduser()) for member in members]
-    settled = time.time() - _SETTLING_SECONDS
+    settled = time.time() - SETTLING_SECONDS
     return [f"{each[0]} {each[1]}" if each and each[1] < settled else None for each in facts]
 
 
