@@ -9,7 +9,7 @@ from qlof_core.base.arrays import Floats, Mask
 from qlof_core.base.progress import Warnings
 from qlof_core.base.wording import printable, quoted
 from qlof_core.features.dates import read_times
-from qlof_core.monitor.intake import read_pieces
+from qlof_core.monitor.intake import Piece, read_pieces
 from qlof_core.monitor.marks import identify
 from qlof_core.monitor.records import Identity
 from qlof_core.monitor.request import MonitorRequest
@@ -34,10 +34,12 @@ class Arrival:
         self.was_unreadable = state.unreadable
         # The columns of each file or table that was read.
         self.columns_of: dict[str, list[str]] = {}
+        self._read_whole: set[str] = set()
+        self._earlier_identity = state.identity
 
-        earlier_identity = state.identity
-        pieces = [self._fresh_rows(*piece, earlier_identity) for piece in read_pieces(request, state)]
-        fresh = stacked(pieces)
+        fresh = stacked(
+            [self._fresh_rows(piece) for piece in read_pieces(request, state, self._stands_alone)]
+        )
         # A row that is given twice, in one file or in several, is one row.
         first = np.unique(fresh.facts["mark"], return_index=True)[1]
         fresh = fresh if len(first) == len(fresh) else fresh.take(np.sort(first))
@@ -59,7 +61,7 @@ class Arrival:
     def earlier_versions(self, rows: Mask) -> Mask:
         """The kept rows that some of these fresh ones have replaced in the input."""
         facts, files = self.rows.facts, self.rows.files
-        was_reread = np.array([file in self.columns_of for file in files], dtype=bool)[facts["file"]]
+        was_reread = np.array([file in self._read_whole for file in files], dtype=bool)[facts["file"]]
         replaced = ~self.is_fresh & was_reread & np.isin(facts["key"], facts["key"][rows])
         # An id may stand for several rows, and then the earlier one is still there.
         replaced[replaced] = ~self.seen.was_read(facts["mark"][replaced])
@@ -72,22 +74,34 @@ class Arrival:
         with refusals_of(self.request.shown_input):
             return Names(self.rows.cells.column_names).require(typed, Message(Mention(setting)))
 
-    def _fresh_rows(self, file: str, contents: Contents, earlier: Identity | None) -> Rows:
-        cells, settings = contents.cells, self.request.settings
-        with refusals_of(file):
-            names = Names(cells.column_names)
+    def _identity(self, piece: Piece) -> Identity:
+        contents, settings = piece.contents, self.request.settings
+        with refusals_of(piece.file):
+            names = Names(contents.cells.column_names)
             id_column = names.find(settings.id) if settings.id else None
             # A data frame's index and an excluded stamp of the export may change while the row does not.
             ignored = {*map(names.find, settings.exclude), *contents.index_columns, id_column}
-            identity = Identity(id=id_column, columns=sorted(set(cells.column_names) - ignored))
-        self.columns_of[file], self.state.identity = cells.column_names, identity
-        keys, marks = identify(cells, identity)
+        return Identity(id=id_column, columns=sorted(set(contents.cells.column_names) - ignored))
+
+    def _stands_alone(self, piece: Piece) -> bool:
+        """Not if the earlier rows need new marks, or must show how many copies of a row came before."""
+        identity = self._identity(piece)
+        return identity == self._earlier_identity and bool(
+            self.seen.lacks(identify(piece.contents.cells, identity)[1]).all()
+        )
+
+    def _fresh_rows(self, piece: Piece) -> Rows:
+        (file, contents, first_row), identity, earlier = piece, self._identity(piece), self._earlier_identity
+        self.columns_of[file], self.state.identity = contents.cells.column_names, identity
+        if not first_row:
+            self._read_whole.add(file)
+        keys, marks = identify(contents.cells, identity)
         is_fresh = self.seen.add(marks)
         if earlier and identity != earlier and is_fresh.any():
             is_fresh &= ~self._known_otherwise(file, contents, identity, earlier)
         lines = np.flatnonzero(is_fresh)
         facts = np.zeros(len(lines), FACTS)
-        facts["key"], facts["mark"], facts["row"] = keys[lines], marks[lines], lines
+        facts["key"], facts["mark"], facts["row"] = keys[lines], marks[lines], first_row + lines
         facts["run"], facts["finding"], facts["standing"] = self.number, -1, Standing.WAITING
         fresh = Rows(rows_of(contents, lines), facts, [file])
         if len(fresh):

@@ -1,13 +1,17 @@
-"""Read as little of a monitor's input as may hold new rows: changed files, or a database's recent rows."""
+"""Read as little of a monitor's input as may hold new rows: changed files, a file's end, or recent rows."""
 
 import posixpath
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from qlof_core.base.errors import InputError
 from qlof_core.features.load import expected_names
+from qlof_core.monitor.growth import GrowingFile
 from qlof_core.monitor.records import State
 from qlof_core.monitor.request import MonitorRequest
 from qlof_core.sources.databases.reading import Since
@@ -26,34 +30,56 @@ from qlof_core.store.location import is_url
 SETTLING_SECONDS = 3
 
 
-def read_pieces(request: MonitorRequest, state: State) -> Iterator[tuple[str, Contents]]:
-    """Each file or table that may have changed, by name. Brings `stamps` and `unreadable` up to date."""
+class Piece(NamedTuple):
+    """The rows of a file or table from `first_row` on."""
+
+    file: str
+    contents: Contents
+    first_row: int = 0
+
+
+def read_pieces(
+    request: MonitorRequest, state: State, stands_alone: Callable[[Piece], bool]
+) -> Iterator[Piece]:
+    """What may have changed. This also brings the state's notes on the input's files up to date.
+
+    `stands_alone` says whether the end of a file can be judged without the rows before it.
+    """
     if is_batch([request.input]):
         yield from _changed_files(request, state)
         return
-    since = None
-    if request.monitor.time and state.horizon is not None and is_database(request.input):
-        since = Since(request.monitor.time, datetime.fromtimestamp(state.horizon, UTC))
     state.stamps, state.unreadable = {}, {}
-    yield from _read(request, request.input, since)
+    if is_database(request.input):
+        time_column, since = request.monitor.time, None
+        if time_column and state.horizon is not None:
+            since = Since(time_column, datetime.fromtimestamp(state.horizon, UTC))
+        if contents := _read(request, request.input, since):
+            yield Piece(request.shown_input, contents)
+        return
+    file = GrowingFile(request.input, state.prefix)
+    added = file.added_rows(partial(_read, request))
+    if not added or not stands_alone(piece := Piece(request.input, added, file.rows_before or 0)):
+        if not (contents := _read(request, request.input)):
+            return
+        piece = Piece(request.input, contents)
+    state.prefix = file.prefix(piece.first_row + len(piece.contents.cells))
+    yield piece
 
 
-def _changed_files(request: MonitorRequest, state: State) -> Iterator[tuple[str, Contents]]:
+def _changed_files(request: MonitorRequest, state: State) -> Iterator[Piece]:
     try:
         members = list_members([request.input])[0]
     except EmptyInputError:
         members = []
-    ours = f"{request.history().location}/"
-    members = [each for each in members if not absolute(each.location).startswith(ours)]
     earlier, state.stamps, state.unreadable = state.stamps, {}, {}
+    ours = f"{request.history().location}/"
     for member, stamp in zip(members, _stamps(members), strict=True):
-        if stamp is None or stamp != earlier.get(member.name):
+        if (stamp is None or stamp != earlier.get(member.name)) and not absolute(member.location).startswith(
+            ours
+        ):
             try:
-                for _, piece in _read(request, member.location):
-                    own = piece.cells.column_names
-                    keys = matched_names([tidy_name(key) for key in member.partition], own)
-                    names = list(dict.fromkeys([*own, *keys]))
-                    yield member.location, completed(piece, member.partition, names) if keys else piece
+                if contents := _read(request, member.location):
+                    yield Piece(member.location, _with_partition(contents, member))
             except InputError as error:
                 # One bad file must not hide the others. Without a stamp, each run tries it again.
                 state.unreadable[member.name], stamp = str(error), None
@@ -61,13 +87,18 @@ def _changed_files(request: MonitorRequest, state: State) -> Iterator[tuple[str,
             state.stamps[member.name] = stamp
 
 
-def _read(request: MonitorRequest, location: str, since: Since | None = None) -> list[tuple[str, Contents]]:
+def _read(request: MonitorRequest, location: str, since: Since | None = None) -> Contents | None:
+    """None if there are no rows."""
     expected = [*expected_names(request.settings), *filter(None, [request.monitor.time])]
-    try:
-        source, contents = read_input(location, request.settings, expected, since=since)
-    except EmptyInputError:
-        return []
-    return [(source.name, contents)]
+    with suppress(EmptyInputError):
+        return read_input(location, request.settings, expected, since=since)[1]
+    return None
+
+
+def _with_partition(contents: Contents, member: Member) -> Contents:
+    own = contents.cells.column_names
+    keys = matched_names([tidy_name(key) for key in member.partition], own)
+    return completed(contents, member.partition, list(dict.fromkeys([*own, *keys]))) if keys else contents
 
 
 def _stamps(members: Sequence[Member]) -> list[str | None]:

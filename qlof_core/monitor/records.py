@@ -117,6 +117,14 @@ class SeenFile(_Stored):
     latest: float
 
 
+class Prefix(_Stored):
+    """A growing file as it was last read: its bytes, their SHA-256, and its rows."""
+
+    size: int
+    digest: str
+    rows: int
+
+
 class State(_Stored):
     """All that the next run needs to know."""
 
@@ -127,6 +135,7 @@ class State(_Stored):
     # The size and times of each file when it was last read, and why those that were refused were.
     stamps: dict[str, str] = {}
     unreadable: dict[str, str] = {}
+    prefix: Prefix | None = None
     date_order: DateOrder | None = None
     group_by: list[str] = []
     # Where the window ends.

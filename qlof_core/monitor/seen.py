@@ -20,7 +20,7 @@ class Seen:
 
     def add(self, marks: Marks) -> Mask:
         """Note these marks, and say which of them earlier runs had not."""
-        is_new = self._lacks(marks)
+        is_new = self.lacks(marks)
         self._read.append(marks)
         self._added.append(marks[is_new])
         return is_new
@@ -38,7 +38,7 @@ class Seen:
         if forget_before is not None:
             self._parts = [each for each in self._parts if each[0].latest >= forget_before]
         if len(self._parts) < count:
-            added = [marks[self._lacks(marks)] for marks in self._read]
+            added = [marks[self.lacks(marks)] for marks in self._read]
         marks, parts = np.sort(np.concatenate([np.empty(0, np.uint64), *added])), list(self._parts)
         while parts and parts[-1][0].count <= 2 * len(marks) <= _MOST_MERGED:
             marks = np.sort(np.concatenate([parts.pop()[1], marks]))
@@ -48,7 +48,7 @@ class Seen:
             files.append(SeenFile(name=name, count=len(marks), latest=latest))
         return files
 
-    def _lacks(self, marks: Marks) -> Mask:
+    def lacks(self, marks: Marks) -> Mask:
         # Searching in order keeps the large arrays in the processor's cache.
         rows = np.argsort(marks)
         for _, ordered in self._parts:

@@ -4,10 +4,11 @@ import sqlite3
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 from qlof_core.monitor import intake
 from tests.commands import contents
-from tests.monitor.plant import as_csv, day, days, planted, without
+from tests.monitor.plant import FLAGS, as_csv, day, days, planted, without
 from tests.sources.postgres import PASSWORD
 
 
@@ -119,3 +120,18 @@ def test_a_table_with_no_id_time_or_order(plant, workdir):
             connection.executemany("INSERT INTO readings VALUES (?, ?)", part)
             night = plant.run()
             assert (night.run["rows"], len(night.ids)) == (len(part), count)
+
+
+@pytest.mark.parametrize("flags", [FLAGS, ("--exclude", "id,at")])
+def test_only_the_end_of_a_file_that_grew_is_parsed(plant, monkeypatch, flags):
+    plant.flags = (*flags, "--window", "300")
+    plant.add(days(30))
+    found = reads(monkeypatch)
+    night = plant.add(planted(day(30)))
+    assert ([each["row"] for each in night.findings], night.run["rows"]) == ([3007], 100)
+    assert plant.run().run["rows"] == 0
+    assert max(rows for _, rows in found) < 1200
+    # A copy, and then a change far back, make it read the whole file. No other row is new.
+    assert plant.add(plant.rows[:1]).run["rows"] == ("--id" not in flags)
+    night = plant.add(planted(plant.rows, 2000, flow=80)[:0])
+    assert ([each["row"] for each in night.findings], night.run["rows"]) == ([2000], 1)
