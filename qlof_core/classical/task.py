@@ -68,7 +68,8 @@ class Method(ABC):
 
 def read_only(array: np.ndarray, kind: type) -> np.ndarray:
     """The array in the one form that kernels take. numba would compile them again for any other."""
-    view: np.ndarray = np.require(array, kind, ["C", "A", "E"]).view()
+    view: np.ndarray = np.ascontiguousarray(array, kind)
+    view = view.view() if view.flags.aligned else view.copy()
     view.flags.writeable = False
     return view
 

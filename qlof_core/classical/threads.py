@@ -12,6 +12,10 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item], threads: int) 
 
     The calling thread takes part. An executor's futures would cost as much as a small table's whole search.
     """
+    if threads < 2 or len(items) < 2:
+        for item in items:
+            work(item)
+        return
     # Taking the next item from a list's iterator is atomic.
     pending = iter(list(items))
     errors: list[BaseException] = []

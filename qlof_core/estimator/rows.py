@@ -18,6 +18,8 @@ from qlof_core.model.sparse import as_dense, as_sparse, is_sparse
 from qlof_core.model.tables import Neighborhoods, Scores
 from qlof_core.settings import STAGES, Settings
 
+_STAY_SPARSE = advice("Give it fewer columns, or {backend=exact} without a {store} or a {scale}.")
+
 
 def usual_scale(values: Any, metric: Metric, score: str) -> str:
     """LOF takes the columns as they are, as in scikit-learn. The blend scales them, as `--auto` does."""
@@ -83,9 +85,7 @@ def _gains_as_sparse(values: Floats, metric: Metric) -> bool:
 
 def _in_form(values: Any, sparse: bool) -> Any:
     if not sparse:
-        return as_dense(
-            values, advice("Give it fewer columns, or {backend=exact} without a {store} or a {scale}.")
-        )
+        return as_dense(values, _STAY_SPARSE)
     rows = as_sparse(values)
     rows.eliminate_zeros()
     return rows

@@ -56,13 +56,15 @@ def merge_copies(values: Floats) -> Floats:
     """
     ordered = np.sort(values[:, 0])
     with np.errstate(over="ignore"):
-        apart = np.diff(ordered) > _ROUNDING * np.abs(ordered[1:])
+        apart = ordered[1:] - ordered[:-1] > _ROUNDING * np.abs(ordered[1:])
+    if apart.all():
+        return values
     # A row that is alone in its first column stays alone, so most tables need no other column sorted.
     shared = ordered[~(np.append(True, apart) & np.append(apart, True))]
     if 2 * len(shared) > len(values):
         return merge_rounding(values)
-    rows = np.flatnonzero(np.isin(values[:, 0], shared) if len(shared) else False)
-    if len(rows) and (merged := merge_rounding(some := values[rows])) is not some:
+    rows = np.flatnonzero(np.isin(values[:, 0], shared))
+    if (merged := merge_rounding(some := values[rows])) is not some:
         values = values.copy()
         values[rows] = merged
     return values

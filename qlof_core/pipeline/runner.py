@@ -166,7 +166,8 @@ class StageRunner:
                         return None
                     inputs[prefix + earlier] = result.table
         settings, rerun = comparison.settings, self.reruns.get((comparison, stage))
-        method = method_of(stage, settings, self.backend(settings, stage))
+        # Only a store that lasts is asked for a key, and making three takes a tenth of a small fit.
+        method = method_of(stage, settings, self.backend(settings, stage)) if self.store.files else {}
         return StageWork(stage, settings, comparison.source, comparison.relation, method, inputs, rerun)
 
     def _find(self, work: StageWork) -> StageResult | None:
@@ -209,11 +210,11 @@ class StageRunner:
         started, store, backend = time.perf_counter(), self.store, self.backend(work.settings, work.stage)
         record = StageRecord(
             role=work.stage,
-            key=work.key,
-            recipe=work.recipe,
+            key=work.key if store.files else "",
+            recipe=work.recipe if store.files else {},
             source=work.source,
             rows=len(comparison.points),
-            generation=self._generation(work),
+            generation=self._generation(work) if store.files else 0,
             rerun=work.rerun,
         )
         # Shards exist to be resumed and spread out, which takes a store that lasts.
