@@ -5,6 +5,7 @@ Prints Markdown. The exit status is 1 if any run of the exact backend gave a wro
 
 import argparse
 import sys
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,7 +55,7 @@ def main() -> None:
         if len(values) <= options.k:
             print(f"{name} has too few rows of numbers, and is left out.", file=sys.stderr)
             continue
-        results.append(result := _measure(name, min_max(values), contenders, options.k, options.limit))
+        results.append(result := _measure(name, min_max(values), contenders, options))
         print(f"{name}:", ", ".join(f"{c.name} {result.cell(c)}" for c in contenders), file=sys.stderr)
     print_machine("scikit-learn", "pykdtree", "faiss-cpu")
     _print_results(results, contenders)
@@ -77,6 +78,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--skip", nargs="+", default=[], choices=[other.name for other in CONTENDERS[1:]])
     parser.add_argument("-k", type=int, default=20)
     parser.add_argument("--limit", type=float, default=240, help="seconds after which a run is ended")
+    parser.add_argument("--processor-time", action="store_true", help="which other work disturbs less")
     options = parser.parse_args()
     if options.folder and not options.folder.is_dir():
         parser.error(f"{options.folder} is not a folder")
@@ -96,10 +98,12 @@ def _tables(options: argparse.Namespace) -> Iterator[tuple[str, Floats]]:
         yield "clusters", clusters(*shape)
 
 
-def _measure(name: str, values: Floats, contenders: list[Contender], k: int, limit: float) -> Result:
-    rows, columns = values.shape
+def _measure(name: str, values: Floats, contenders: list[Contender], options: argparse.Namespace) -> Result:
+    (rows, columns), k = values.shape, options.k
     able = [c for c in contenders if rows <= c.most_rows and columns <= c.most_columns]
-    timings = race(able, values, k, limit)
+    timings = race(
+        able, values, k, options.limit, time.process_time if options.processor_time else time.perf_counter
+    )
     if timings[EXACT].failure:
         return Result(name, values.shape, timings, np.inf, {})
 

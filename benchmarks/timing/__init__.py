@@ -1,1 +1,1 @@
-"""What speed.py and whole_scan.py share."""
+"""What the benchmarks of time and memory share."""

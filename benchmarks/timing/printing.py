@@ -9,6 +9,7 @@ from resource import struct_rusage
 from llvmlite.binding import get_host_cpu_name
 
 from qlof_core.base.machine import cores
+from qlof_core.base.wording import counted
 
 
 def print_table(heading: Sequence[str], lines: Iterable[Sequence[str]]) -> None:
@@ -20,7 +21,7 @@ def print_table(heading: Sequence[str], lines: Iterable[Sequence[str]]) -> None:
 def print_machine(*packages: str) -> None:
     versions = "".join(f", {name} {version(name)}" for name in packages)
     system = f"{platform.system()}, Python {platform.python_version()}"
-    print(f"{cores()} cores ({get_host_cpu_name()}), {system}{versions}.")
+    print(f"{counted(cores(), 'core')} ({get_host_cpu_name()}), {system}{versions}.")
 
 
 def duration(seconds: float) -> str:

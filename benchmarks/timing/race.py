@@ -6,7 +6,7 @@ import statistics
 import tempfile
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -18,9 +18,11 @@ from qlof_core.classical.choice import compile_kernels
 from timing.contenders import Contender
 from timing.printing import peak_bytes
 
+Clock = Callable[[], float]
+
 _MOST_RUNS = 25
 # A contender runs again until it has used this long, and three times unless that takes four times as long.
-_SECONDS_EACH = 2.5
+_SECONDS_EACH = 1.0
 _WARM_UP_ROWS = 500
 # OpenMP threads spin for a while after their work, and would slow the next contender.
 _PAUSE = 0.02
@@ -50,12 +52,14 @@ class Timing:
         return not self.failure and spent < budget
 
 
-def race(contenders: Sequence[Contender], values: Floats, k: int, limit: float) -> dict[Contender, Timing]:
+def race(
+    contenders: Sequence[Contender], values: Floats, k: int, limit: float, clock: Clock
+) -> dict[Contender, Timing]:
     """A run that takes more than `limit` seconds is ended."""
     timings = {contender: Timing() for contender in contenders}
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "values.npy"), values)
-        workers = {contender: _Worker(contender, path, k) for contender in contenders}
+        workers = {contender: _Worker(contender, path, k, clock) for contender in contenders}
         try:
             for turn in range(_MOST_RUNS):
                 for contender in contenders[:: -1 if turn % 2 else 1]:
@@ -69,9 +73,9 @@ def race(contenders: Sequence[Contender], values: Floats, k: int, limit: float) 
 
 
 class _Worker:
-    def __init__(self, contender: Contender, path: Path, k: int) -> None:
+    def __init__(self, contender: Contender, path: Path, k: int, clock: Clock) -> None:
         self.pipe, theirs = _context.Pipe()
-        self.process = _context.Process(target=_serve, args=(theirs, contender, path, k), daemon=True)
+        self.process = _context.Process(target=_serve, args=(theirs, contender, path, k, clock), daemon=True)
         self.process.start()
         theirs.close()
         self.pipe.poll(None)
@@ -98,7 +102,7 @@ class _Worker:
         self.process.join()
 
 
-def _serve(pipe: Connection, contender: Contender, path: Path, k: int) -> None:
+def _serve(pipe: Connection, contender: Contender, path: Path, k: int, clock: Clock) -> None:
     warnings.simplefilter("ignore")
     values = np.load(path)
     # The warm-up is too small to load them.
@@ -108,7 +112,7 @@ def _serve(pipe: Connection, contender: Contender, path: Path, k: int) -> None:
     while True:
         pipe.send("ready")
         pipe.recv()
-        started = time.perf_counter()
+        started = clock()
         output = contender.run(values, k)
-        seconds = time.perf_counter() - started
+        seconds = clock() - started
         pipe.send((seconds, peak_bytes(resource.getrusage(resource.RUSAGE_SELF)) - before, output))
