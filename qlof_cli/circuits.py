@@ -12,7 +12,9 @@ from qlof_core.base.errors import InputError
 from qlof_core.base.progress import log
 from qlof_core.model.backend import StageRun, Workload
 from qlof_core.pipeline.datasets import read_dataset
-from qlof_core.pipeline.scan import ScanRequest, read
+from qlof_core.pipeline.scan import Scan, ScanRequest
+from qlof_core.pipeline.steps import read
+from qlof_core.pipeline.streaming.sampled_scan import SampledScan
 from qlof_core.settings import STAGES
 from qlof_core.store.files import LocalFiles
 from qlof_core.store.formats import to_json
@@ -48,18 +50,31 @@ def export(options: Namespace) -> None:
 
     settings = settings_of(options)
     scan = read(ScanRequest(options.input, None, settings, stage=options.stage))
-    neighborhoods, densities, *_ = [*scan.upstream_tables(), None, None]
-    dataset = scan.dataset
-    kept = dataset.table.kept
-    place = np.flatnonzero(kept == (kept[0] if options.row is None else options.row))
-    if len(place) == 0:
-        raise InputError(
-            f"Row {options.row} is not among the scored rows. Give a --row from {kept[0]} to {kept[-1]}."
-        )
+    part, point = _locate(scan, options.row)
+    plan, stored = scan.plans[part], scan.stored()
+    comparison = plan.by_k[plan.settings.k]
+    earlier = [scan.runner.table(comparison, stage, stored) for stage in scan.stages[:-1]]
+    neighborhoods, densities, *_ = [*earlier, None, None]
     text = export_qasm(
-        options.stage, settings, dataset.points, neighborhoods, densities, int(dataset.place[place[0]])
+        options.stage, plan.settings, comparison.points, neighborhoods, densities, point, options.power
     )
     if options.out:
         LocalFiles(Path(options.out).parent).write(Path(options.out).name, text.encode())
     else:
         show(text)
+
+
+def _locate(scan: Scan, row: int | None) -> tuple[int, int]:
+    """The number of the part that holds a row of the input, and the row's place among that part's points."""
+    numbers, among = scan.dataset.table.kept, "scored rows"
+    if isinstance(scan, SampledScan):
+        numbers, among = scan.numbers[numbers], "rows of the sample"
+    wanted = numbers[0] if row is None else row
+    for number, part in enumerate(scan.dataset.parts):
+        if len(found := np.flatnonzero(numbers[part.rows] == wanted)):
+            return number, int(part.place[found[0]])
+    nearest = numbers[np.abs(numbers - float(wanted)).argmin()]
+    raise InputError(
+        f"Row {row} is not among the {among}. "
+        f"Give a --row from {numbers[0]} to {numbers[-1]}, such as {nearest}."
+    )

@@ -1,7 +1,7 @@
 """`qlof export`: one stage's circuit for a table, as OpenQASM 3, with comments on how to read it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from qlof_core.circuits.qram import ReachTables, in_slots, stored_densities
 from qlof_core.circuits.ratio import ArithmeticRatio, TableRatio
 from qlof_core.circuits.reach import AllMeanReaches
 from qlof_core.circuits.search import MarkHigh, MarkNear, Pairs, Trial
-from qlof_core.circuits.shallow import bound_circuit
-from qlof_core.estimates.qasm import commented, program
+from qlof_core.estimates.qasm import program
+from qlof_core.estimates.shallow_program import POWERS, shallow_program
 from qlof_core.model.tables import Densities, Entries, Neighborhoods, Points
 from qlof_core.settings import Settings, Stage
 from qlof_core.settings.scoring import DEFAULT_THRESHOLD
@@ -37,14 +37,20 @@ def export_qasm(
     neighborhoods: Neighborhoods | None,
     densities: Densities | None,
     row: int,
+    power: int | None = None,
 ) -> str:
-    """`row` is a place among the distinct rows. A stage needs the tables of the stages before it."""
+    """`row` is a place among the distinct rows. A stage needs the tables of the stages before it.
+
+    A shallow program holds every Grover power, or else only the given `power`.
+    """
     if len(points) == 1:
         raise InputError("All rows are equal, so no stage runs a circuit. Give a table with different rows.")
-    coherent = settings.circuits == "coherent"
+    coherent, powers = settings.circuits == "coherent", POWERS if power is None else [power]
+    if coherent and power is not None:
+        raise InputError(advice("{power} belongs to shallow circuits. Leave out either it or {circuits}."))
     if stage == "neighborhood":
         values = points.values
-        return _neighbor_search(values, row, settings) if coherent else _shallow_distance(values, row)
+        return _neighbor_search(values, row, settings) if coherent else _shallow_distance(values, row, powers)
     if neighborhoods is None:
         raise ValueError(f"the {stage} stage needs the neighborhoods")
     entries, k_distance = neighborhoods.entries(points.weights), neighborhoods.k_distance
@@ -52,7 +58,7 @@ def export_qasm(
         if coherent:
             return _all_mean_reaches(entries, k_distance)
         reach = np.maximum(entries.distances, k_distance[entries.neighbors])
-        return _shallow_mean(entries, reach, k_distance > 0, row, "mean reachability distance")
+        return _shallow_mean(entries, reach, k_distance > 0, row, "mean reachability distance", powers)
     if densities is None:
         raise ValueError("the factor stage needs the densities")
     lrd = densities.lrd
@@ -61,18 +67,19 @@ def export_qasm(
         ratios = lrd[entries.neighbors] / np.repeat(lrd, np.diff(entries.offsets))
     if coherent:
         return _anomaly_search(entries, lrd, ratios, wanted, settings)
-    return _shallow_mean(entries, ratios, wanted, row, "score")
+    return _shallow_mean(entries, ratios, wanted, row, "score", powers)
 
 
-def _shallow_distance(values: Floats, row: int) -> str:
+def _shallow_distance(values: Floats, row: int, powers: Sequence[int]) -> str:
+    _require_size(values.shape[1])
     other, reach = (row + 1) % len(values), float(np.ptp(values, axis=0).max())
-    factor = 2 ** bits_for(values.shape[1]) * reach**2
-    return _shallow(
-        (values[row] - values[other]) / reach, f"squared distance from row {row} to row {other}", factor
-    )
+    what = f"squared distance from row {row} to row {other}"
+    return shallow_program((values[row] - values[other]) / reach, reach**2, what, powers, [_ROW_ORDER])
 
 
-def _shallow_mean(entries: Entries, values: Floats, wanted: Mask, row: int, what: str) -> str:
+def _shallow_mean(
+    entries: Entries, values: Floats, wanted: Mask, row: int, what: str, powers: Sequence[int]
+) -> str:
     if not wanted[row]:
         raise InputError(
             f"This row's {what} "
@@ -80,18 +87,9 @@ def _shallow_mean(entries: Entries, values: Floats, wanted: Mask, row: int, what
         )
     own = slice(entries.offsets[row], entries.offsets[row + 1])
     terms = values[own] * entries.multiplicity[own] / entries.multiplicity[own].sum()
-    factor = 2 ** bits_for(len(terms)) * float(terms.max())
-    return _shallow(np.sqrt(terms / terms.max()), f"{what} of row {row}", factor)
-
-
-def _shallow(entries: Floats, what: str, factor: float) -> str:
-    _require_size(len(entries))
-    comments = [
-        "The shallow circuit with one Grover round: outcome is 1 with probability sin^2(3 theta).",
-        f"The {what} is {factor!r} * sin^2(theta).",
-        _ROW_ORDER,
-    ]
-    return commented(bound_circuit(entries, 1), comments)
+    _require_size(len(terms))
+    unit = float(terms.max())
+    return shallow_program(np.sqrt(terms / unit), unit, f"{what} of row {row}", powers, [_ROW_ORDER])
 
 
 class _WithSine(Composite):

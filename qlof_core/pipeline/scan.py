@@ -136,14 +136,6 @@ class Scan:
                 )
         return finished
 
-    def upstream_tables(self) -> list[Any]:
-        """The stored tables of the stages before the requested one, for a scan without groups."""
-        stored = self.stored()
-        return [
-            self.runner.table(self.plans[0].by_k[self.settings.k], stage, stored)
-            for stage in self.stages[:-1]
-        ]
-
     def run(self, stage: Stage, earlier: Finished | None, run_shards: ShardRunner = on_threads) -> Finished:
         return self.runner.run(stage, self.comparisons, earlier, run_shards)
 

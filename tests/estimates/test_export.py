@@ -1,11 +1,13 @@
 """Exported programs are read back by Qiskit's importer, run, and decoded by their own comments."""
 
+import json
 import re
 
 import numpy as np
 import pytest
 from qiskit import qasm3, transpile
 from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
 
 from qlof_core.base.errors import InputError
 from qlof_core.estimates.export import export_qasm
@@ -13,6 +15,7 @@ from qlof_core.pipeline.in_memory import score_values
 from qlof_core.quantum import laws
 from qlof_core.settings import STAGES, Settings
 from tests.circuits.simulate import by_code, distribution, total_variation
+from tests.commands import cloud
 from tests.definition import lof_by_definition
 
 VALUES = np.array([[0.0, 1.0], [1.0, 1.0], [2.0, 0.0], [3.0, 3.0]])
@@ -20,10 +23,12 @@ COHERENT = {"circuits": "coherent"}
 NUMBER = r"([\d.e+-]+)"
 
 
-def export(stage, values=VALUES, row=0, k=2, **settings):
+def export(stage, values=VALUES, row=0, k=2, power=None, **settings):
     scores, _ = score_values(values, Settings(backend="exact", k=k))
     chosen = Settings(k=k, **settings)
-    return export_qasm(stage, chosen, scores.points, scores.neighborhoods, scores.densities, row), scores
+    return export_qasm(
+        stage, chosen, scores.points, scores.neighborhoods, scores.densities, row, power
+    ), scores
 
 
 def read_back(text):
@@ -36,8 +41,8 @@ def read_back(text):
 
 
 @pytest.mark.parametrize("stage", STAGES)
-def test_a_shallow_program_measures_what_its_comment_says(stage):
-    text, scores = export(stage, row=3)
+def test_a_shallow_program_of_one_power_measures_what_its_comment_says(stage):
+    text, scores = export(stage, row=3, power=1)
     gates, qubits = read_back(text)
     expected = {
         "neighborhood": ((VALUES[3] - VALUES[0]) ** 2).sum(),
@@ -46,6 +51,51 @@ def test_a_shallow_program_measures_what_its_comment_says(stage):
     }[stage]
     theta = np.arcsin(np.sqrt(expected / float(re.search(rf"is {NUMBER} \* sin", text)[1])))
     assert distribution(gates, qubits["outcome"])[1] == pytest.approx(np.sin(3 * theta) ** 2, abs=1e-9)
+
+
+def decoded(text, shots=200):
+    """The value of a shallow program, as export.md finds it: with Qiskit and NumPy, and nothing of qlof."""
+    key = json.loads(re.search(r"// decode: (.*)", text)[1])
+    data = SamplerV2(seed=0).run([qasm3.loads(text)], shots=shots).result()[0].data
+    theta, likelihood = np.linspace(0, np.pi / 2, 20_001), 0
+    for register, power in key["powers"].items():
+        ones = data[register].get_counts().get("1", 0)
+        chance = np.clip(np.sin((2 * power + 1) * theta) ** 2, 1e-12, 1 - 1e-12)
+        likelihood += ones * np.log(chance) + (shots - ones) * np.log(1 - chance)
+    return key["factor"] * np.sin(theta[likelihood.argmax()]) ** 2
+
+
+def test_plain_qiskit_recovers_the_scores_of_a_scan_on_circuits(workdir):
+    flags = [workdir.table(cloud(12, 2)), "-k", 3, "--backend", "aer"]
+    workdir.scan(*flags[:-2], backend="aer")
+    scores, low, high = (workdir.column(name) for name in ("lof", "lof_low", "lof_high"))
+    for row in (0, 11):
+        score = decoded(workdir.qlof("export", "factor", *flags, "--row", row).stdout)
+        assert score == pytest.approx(scores[row], rel=0.005)
+        assert low[row] <= score <= high[row]
+
+
+def test_plain_qiskit_recovers_a_distance_and_a_density():
+    assert decoded(export("neighborhood", row=3)[0]) == pytest.approx(3**2 + 2**2, rel=0.005)
+    text, scores = export("density", row=3)
+    assert decoded(text) == pytest.approx(1 / scores.densities.lrd[3], rel=0.005)
+
+
+def test_a_row_is_exported_from_its_own_group(workdir):
+    rows = np.column_stack([cloud(16, 2), np.arange(16) % 2])
+    flags = [workdir.table(rows), "-k", 3, "--group-by", "x2"]
+    workdir.scan(*flags)
+    text = workdir.qlof("export", "factor", *flags, "--backend", "exact", "--row", 15).stdout
+    assert decoded(text) == pytest.approx(lof_by_definition(rows[1::2, :2], 3)[-1], rel=0.005)
+
+
+def test_under_a_sample_only_its_rows_are_exported(workdir):
+    flags = [workdir.table(cloud(200, 2)), "-k", 3, "--sample", 10]
+    workdir.scan(*flags)
+    words = ["export", "factor", *flags, "--backend", "exact", "--row"]
+    refusal = workdir.qlof(*words, 200, status=2).stderr
+    row = int(re.search(r"rows of the sample.*such as (\d+)", refusal)[1])
+    assert decoded(workdir.qlof(*words, row).stdout) == pytest.approx(workdir.column()[row], rel=0.005)
 
 
 @pytest.mark.parametrize("oracles", ["table", "arithmetic"])
@@ -106,6 +156,7 @@ def test_the_text_grows_with_the_phase_bits_and_not_with_the_gates():
         ("neighborhood", [5, 5, 5], {}, "All rows are equal"),
         ("density", [0, 0, 0, 4], {}, "another --row"),
         ("factor", [0, 0, 0, 4, 4, 4], COHERENT, "--duplicates rule settles"),
+        ("factor", [0, 1, 2], COHERENT | {"power": 2}, "--power belongs to shallow"),
         ("neighborhood", [0, 1, 2], COHERENT | {"precision": 30}, "a smaller --precision"),
     ],
 )
