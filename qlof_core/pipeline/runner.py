@@ -51,9 +51,10 @@ class StageRunner:
 
     def backend(self, settings: Settings, stage: Stage) -> Backend:
         # The comparisons of one run differ at most in these settings.
-        key = (settings.backend_of(stage), settings.k, settings.score_threshold)
+        name = settings.backend_of(stage)
+        key = (name, settings.k, settings.score_threshold, settings.precision, settings.shots)
         if key not in self._backends:
-            self._backends[key] = make_backend(key[0], settings)
+            self._backends[key] = make_backend(name, settings)
         return self._backends[key]
 
     def methods(self, settings: Settings) -> list[dict[str, Any]]:

@@ -28,6 +28,9 @@ _SIGNATURES = {
     "report.html": rb"(?s)<!doctype html>.{0,600}<title>qlof\b",
     RECORD: rb'\{\s*"format_version"',
     "summary.json": rb'\{\s*"format_version"',
+    "sweep.csv": rb'(\xef\xbb\xbf)?"?rows"?[,;\t]"?columns"?[,;\t]"?precision',
+    "sweep.html": rb"(?s)<!doctype html>.{0,600}<title>qlof\b",
+    **dict.fromkeys(("sweep-cost.svg", "sweep-error.svg"), rb"<svg[^>]*>\s*<title>qlof\b"),
 }
 
 
