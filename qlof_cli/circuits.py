@@ -7,15 +7,12 @@ import numpy as np
 
 from qlof_cli.console import show
 from qlof_cli.setting_flags import settings_of
-from qlof_core.base.advice import advice
 from qlof_core.base.errors import InputError
 from qlof_core.base.progress import log
-from qlof_core.model.backend import StageRun, Workload
-from qlof_core.pipeline.datasets import read_dataset
+from qlof_core.model.backend import StageRun
 from qlof_core.pipeline.scan import Scan, ScanRequest
 from qlof_core.pipeline.steps import read
 from qlof_core.pipeline.streaming.sampled_scan import SampledScan
-from qlof_core.settings import STAGES
 from qlof_core.store.files import LocalFiles
 from qlof_core.store.formats import to_json
 
@@ -23,23 +20,14 @@ from qlof_core.store.formats import to_json
 def estimate(options: Namespace) -> None:
     from qlof_core.estimates import estimate as resources
     from qlof_core.estimates.text import render
+    from qlof_core.pipeline import workloads
 
-    settings = settings_of(options)
+    settings, run = settings_of(options), StageRun()
     if options.shape:
-        rows, columns = options.shape
-        all_rows = rows
+        works, settings = workloads.of_shape(options.shape[0], options.shape[1], settings)
     else:
-        dataset = read_dataset(options.input, settings)
-        for message in dataset.warnings:
-            log.warning("%s", message)
-        (rows, columns), all_rows = dataset.points.values.shape, int(dataset.points.weights.sum())
-    if settings.k >= all_rows:
-        raise InputError(
-            f"k={settings.k} needs at least {settings.k + 1:,} rows, not {all_rows:,}. "
-            + advice("Give a smaller {k}.")
-        )
-    run = StageRun()
-    costs = resources.estimate(Workload(rows, columns, settings.k, STAGES), settings, run)
+        works, settings = workloads.of_table(options.input, settings)
+    costs = resources.estimate(works, settings, run)
     for message in run.usage.warnings:
         log.warning("%s", message)
     show(to_json(costs) if options.json else render(costs))

@@ -1,6 +1,7 @@
 """What a block costs, by kind of gate, with the QRAM's share kept apart."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from operator import add
 
 
@@ -16,12 +17,15 @@ class Cost:
     # What an ideal QRAM would pay instead: the address bits of all look-ups, and a rotation per angle read.
     address_bits: int = 0
     angles_read: int = 0
+    # The look-ups by their table's entries and word bits, to price other QRAMs. Angles have no word bits.
+    tables: Counter[tuple[int, int | None]] = field(default_factory=Counter)
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(*map(add, vars(self).values(), vars(other).values()))
 
     def __mul__(self, times: int) -> "Cost":
-        return Cost(*(count * times for count in vars(self).values()))
+        counts = {name: count * times for name, count in vars(self).items() if name != "tables"}
+        return Cost(**counts, tables=Counter({table: count * times for table, count in self.tables.items()}))
 
 
 def controlled_not_cost(controls: int) -> Cost:

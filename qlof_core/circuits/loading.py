@@ -3,6 +3,7 @@
 Tables are given as functions, which are called only when the gates are built.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -46,7 +47,11 @@ class Lookup(Block):
 
     @property
     def cost(self) -> Cost:
-        return Cost(table_toffolis=2 * max(self.entries - 2, 0), address_bits=self.registers["address"])
+        return Cost(
+            table_toffolis=2 * max(self.entries - 2, 0),
+            address_bits=self.registers["address"],
+            tables=Counter({(self.entries, self.registers["word"]): 1}),
+        )
 
     def build(self, circuit: "QuantumCircuit", wires: Wires) -> None:
         def visit(words: list[int], active: int | None, free: list[int]) -> None:
@@ -105,7 +110,12 @@ class Rotation(Block):
     def cost(self) -> Cost:
         bits = self.registers["address"]
         # An ideal QRAM would read the angle and erase it again.
-        return Cost(table_rotations=2**bits, address_bits=2 * bits, angles_read=1)
+        return Cost(
+            table_rotations=2**bits,
+            address_bits=2 * bits,
+            angles_read=1,
+            tables=Counter({(2**bits, None): 1}),
+        )
 
     def build(self, circuit: "QuantumCircuit", wires: Wires) -> None:
         from qiskit.circuit.library import UCRYGate

@@ -1,136 +1,157 @@
-"""The cost of the paper's algorithm on an error-corrected machine, from a table's shape.
+"""The cost of one comparison on an error-corrected machine.
 
 The gates come from the blocks that the coherent backend runs, with arithmetic oracles. How often each runs
 comes from the expected costs of the routines, under the emulator's plan.
 """
 
-from dataclasses import dataclass, replace
+import math
+from functools import cache
+from typing import Literal
 
 from qlof_core.circuits import shapes
-from qlof_core.circuits.block import Block
-from qlof_core.circuits.cost import Cost
-from qlof_core.circuits.estimation import Grover, estimation
-from qlof_core.circuits.search import Mark, MarkHighByLookup, MarkNear, Pairs
+from qlof_core.circuits.distance import ArithmeticDistance, Words, word_bits_for
+from qlof_core.circuits.estimation import Estimation, Grover, estimation
+from qlof_core.circuits.search import MarkHighByLookup, MarkNear, Pairs
+from qlof_core.circuits.summed_distance import NearerRound
+from qlof_core.estimates.prices import Part, Price, price, total
+from qlof_core.estimates.profile import Profile
 from qlof_core.quantum import costs
 from qlof_core.quantum.codes import RESOLVED_CODE
-from qlof_core.quantum.protocol import Plan
-from qlof_core.settings import Settings
+from qlof_core.settings import Stage
 
-QRAM_MODELS = ("ideal_qram", "gate_qram")
-ASSUMED_ANOMALIES = 10
-# An angle's bits beyond the phase bits, so that its error stays small over 2^bits repetitions.
-EXTRA_ANGLE_BITS = 4
-# Reading an angle from a table built of gates and erasing it again: two look-ups, at two Toffolis an entry.
-_TOFFOLIS_PER_ANGLE = 4
+# How step 1 gets a distance: by amplitude estimation, as in the paper, or summed by reversible arithmetic.
+Method = Literal["estimation", "arithmetic"]
+METHODS: tuple[Method, ...] = ("estimation", "arithmetic")
 
 
-@dataclass(frozen=True)
-class Part:
-    """One part of the algorithm, over all rows. `qubits` leaves out the memory of an ideal QRAM."""
-
-    qubits: int
-    toffolis: dict[str, int]
-    queries: int
-    circuits: int
-    shots: int
-
-
-def toffolis(cost: Cost, phase_bits: int, times: float) -> dict[str, int]:
-    """Toffoli gates under each model of the QRAM. A rotation is an addition into a phase gradient."""
-    logic = cost.toffolis + (cost.rotations + cost.angles_read) * (phase_bits + EXTRA_ANGLE_BITS - 1)
-    built = cost.table_toffolis + _TOFFOLIS_PER_ANGLE * cost.table_rotations
-    return {
-        "ideal_qram": round((logic + cost.address_bits) * times),
-        "gate_qram": round((logic + built) * times),
-    }
+def stage_cost(profile: Profile, stage: Stage, method: Method = "estimation") -> Part:
+    """Nothing for a stage that the comparison lacks, or in which it has nothing to measure."""
+    if stage not in profile.size.stages:
+        return total([])
+    if stage == "neighborhood":
+        return _by_estimation(profile) if method == "estimation" else _by_arithmetic(profile)
+    if not profile.measured:
+        return total([])
+    return _density(profile) if stage == "density" else _anomaly_search(profile)
 
 
-def total(parts: list[Part]) -> Part:
-    """The parts one after another: the widest one sets the qubits, and all else adds up."""
-    return Part(
-        qubits=max((part.qubits for part in parts), default=0),
-        toffolis={model: sum(part.toffolis[model] for part in parts) for model in QRAM_MODELS},
-        queries=sum(part.queries for part in parts),
-        circuits=sum(part.circuits for part in parts),
-        shots=sum(part.shots for part in parts),
+def readout(profile: Profile) -> Part:
+    """Measuring every row's score, which the paper leaves out: it only searches for the anomalies."""
+    if "factor" not in profile.size.stages or not profile.measured:
+        return total([])
+    rows, bits = profile.queries * profile.measured, profile.plan.bits
+    shots = rows * profile.plan.readings
+    return price(_ratio_estimation(profile, bits), bits).times(
+        shots, queries=_ratio_queries(shots, bits), circuits=rows, shots=shots
     )
 
 
-class Algorithm:
-    """The three stages' costs for so many distinct rows and columns."""
+def _by_estimation(profile: Profile) -> Part:
+    """Steps 1.1 to 1.8. A Grover round holds each of the median's estimations twice."""
+    plan, search, queries = profile.plan, profile.search, profile.queries
+    # When C is narrowed, the words have further bits above those that the rotation reads.
+    is_narrowed = plan.narrowing is not None and plan.narrowing.clips
+    shape = profile.size.rows, profile.size.columns, max(int(-math.log2(profile.radius)), 0) * is_narrowed
 
-    def __init__(self, rows: int, columns: int, settings: Settings) -> None:
-        self.rows, self.columns, self.k = rows, columns, max(min(settings.k, rows - 1), 1)
-        self._ratio_plan = costs.default_plan(rows, settings.precision, settings.repeats)
-        bits = settings.precision or costs.typical_bits(rows, columns, self.k)
-        self.plan = replace(self._ratio_plan, bits=bits, max_bits=bits)
+    def oracle_queries(estimations: float, bits: int) -> float:
+        return queries * estimations * costs.preparations_per_estimation(bits) * costs.DATA_QUERIES
 
-    def stages(self) -> dict[str, Part]:
-        """A table of one distinct row needs no circuit."""
-        if self.rows == 1:
-            return {}
-        return {"neighborhood": self._neighborhood(), "density": self._density(), "factor": self._factor()}
-
-    def readout(self) -> Part:
-        """Measuring every row's score, which the paper leaves out: it only searches for the anomalies."""
-        if self.rows == 1:
-            return total([])
-        plan, shots = self._ratio_plan, self.rows * self._ratio_plan.readings
-        block = estimation(self._ratio(), plan.bits)
-        queries = _queries(shots, plan, sum(costs.RATIO_QUERIES.values()))
-        return Part(block.width, toffolis(block.cost, plan.bits, shots), queries, self.rows, shots)
-
-    def distance_estimations(self) -> int:
-        return (
-            round(self.rows * costs.expected_search(self.rows, self.k, self.plan).estimations)
-            if self.rows > 1
-            else 0
+    parts = []
+    for bits, estimations in search.searched.items():
+        # Counting is the longest circuit, and one more beside the trials.
+        circuits = queries * (search.trials + 1) * estimations / sum(search.searched.values())
+        parts.append(
+            _search_round(*shape, bits, plan.repeats, plan.counting_bits).times(
+                queries * estimations / (2 * plan.repeats),
+                in_a_row=2**plan.counting_bits,
+                queries=oracle_queries(estimations, bits),
+                circuits=circuits,
+                shots=circuits,
+            )
         )
-
-    def _neighborhood(self) -> Part:
-        rows, plan = self.rows, self.plan
-        preparation = shapes.distance_block("arithmetic", rows, self.columns, plan.bits)
-        pairs = Pairs(estimation(preparation, plan.bits), plan.repeats)
-        search = costs.expected_search(rows, self.k, plan)
-        # Each hit is read out once, by one circuit of several shots.
-        hits = costs.expected_search(rows, self.k, replace(plan, readings=plan.readings + 1)).estimations
-        hits -= search.estimations
-        circuits = search.trials + hits + 1
-        mark = MarkNear(pairs, RESOLVED_CODE, rows, left_out=[0])
-        qubits, gates = _searching(mark, plan, rows * search.estimations)
-        return Part(
-            qubits + plan.counting_bits,
-            gates,
-            _queries(rows * search.estimations, plan, costs.DATA_QUERIES),
-            circuits=round(rows * circuits),
-            shots=round(rows * (circuits + hits * (plan.readings - 1))),
+    for bits, estimations in search.read.items():
+        shots = queries * estimations
+        parts.append(
+            _reading(*shape, bits).times(
+                shots, queries=oracle_queries(estimations, bits), circuits=shots / plan.readings, shots=shots
+            )
         )
-
-    def _density(self) -> Part:
-        """Storing lrd takes a measurement for each row."""
-        rows, block = self.rows, shapes.reach_block(self.rows, self.rows, self.k, self.plan.bits)
-        queries = rows * sum(block.queries().values())
-        return Part(block.width, toffolis(block.cost, self.plan.bits, rows), queries, rows, rows)
-
-    def _factor(self) -> Part:
-        plan = self._ratio_plan
-        search = costs.expected_anomaly_search(self.rows, min(ASSUMED_ANOMALIES, self.rows // 2), plan)
-        pairs = Pairs(estimation(self._ratio(), plan.bits), plan.repeats)
-        qubits, gates = _searching(
-            MarkHighByLookup(pairs, shapes.unknown(self.rows)), plan, search.estimations
-        )
-        queries = _queries(search.estimations, plan, sum(costs.RATIO_QUERIES.values()))
-        return Part(qubits, gates, queries, round(search.trials), round(search.trials))
-
-    def _ratio(self) -> Block:
-        return shapes.ratio_block("arithmetic", self.rows, self.rows, self.k, self._ratio_plan.bits)
+    return total(parts)
 
 
-def _searching(mark: Mark, plan: Plan, estimations: float) -> tuple[int, dict[str, int]]:
-    """The qubits and Toffolis of a search. A Grover round holds each of the median's estimations twice."""
-    grover = Grover(mark.pairs, mark)
-    return grover.width, toffolis(grover.cost, plan.bits, estimations / (2 * plan.repeats))
+def _by_arithmetic(profile: Profile) -> Part:
+    """The same Grover rounds over exact distances. They need no median, and a hit needs no second reading."""
+    size, plan, search, bits = profile.size, profile.plan, profile.search, profile.word_bits
+    if not search.searched:
+        return total([])
+    rounds = profile.queries * sum(search.searched.values()) / (2 * plan.repeats)
+    block, circuits = (
+        NearerRound(_words(size.rows, size.columns, bits), 1),
+        profile.queries * (search.trials + 1),
+    )
+    return price(block, bits, plan.counting_bits).times(
+        rounds,
+        in_a_row=2**plan.counting_bits,
+        # A round sums each column's cells, and takes them out again.
+        queries=rounds * 2 * size.columns * costs.DATA_QUERIES,
+        circuits=circuits,
+        shots=circuits,
+    )
 
 
-def _queries(estimations: float, plan: Plan, per_preparation: int) -> int:
-    return round(estimations * costs.preparations_per_estimation(plan.bits) * per_preparation)
+def _density(profile: Profile) -> Part:
+    """Steps 2.1 to 2.5. Storing lrd takes a measurement for each row."""
+    rows = profile.queries * profile.measured
+    bits = profile.word_bits if profile.plan.narrowing else profile.plan.bits
+    block = shapes.reach_block(profile.queries, profile.size.rows, round(profile.neighbors), bits)
+    return price(block, bits).times(
+        rows, queries=rows * sum(block.queries().values()), circuits=rows, shots=rows
+    )
+
+
+def _anomaly_search(profile: Profile) -> Part:
+    """Steps 2.6 to 3.4."""
+    if profile.anomalies is None:
+        return total([])
+    plan, rows, bits = profile.plan, profile.queries, profile.ratio_bits
+    search = costs.expected_anomaly_search(rows, round(rows * profile.anomalies), plan)
+    pairs = Pairs(_ratio_estimation(profile, bits), plan.repeats)
+    return price(Grover(pairs, MarkHighByLookup(pairs, shapes.unknown(rows))), bits).times(
+        search.estimations / (2 * plan.repeats),
+        in_a_row=costs.full_range(rows),
+        queries=_ratio_queries(search.estimations, bits),
+        circuits=search.trials,
+        shots=search.trials,
+    )
+
+
+@cache
+def _search_round(
+    rows: int, columns: int, top_bits: int, bits: int, repeats: int, counting_bits: int
+) -> Price:
+    pairs = Pairs(_distance_estimation(rows, columns, top_bits, bits), repeats)
+    return price(Grover(pairs, MarkNear(pairs, RESOLVED_CODE, rows, left_out=[0])), bits, counting_bits)
+
+
+@cache
+def _reading(rows: int, columns: int, top_bits: int, bits: int) -> Price:
+    return price(_distance_estimation(rows, columns, top_bits, bits), bits)
+
+
+def _distance_estimation(rows: int, columns: int, top_bits: int, bits: int) -> Estimation:
+    low_bits = word_bits_for(bits)
+    words = _words(rows, columns, low_bits + top_bits)
+    return estimation(ArithmeticDistance(words, 2.0**low_bits - 1), bits)
+
+
+def _words(rows: int, columns: int, bits: int) -> Words:
+    return Words(shapes.unknown(rows, columns), shapes.unknown(columns), bits, 1.0, 0.0)
+
+
+def _ratio_estimation(profile: Profile, bits: int) -> Estimation:
+    rows, slots = profile.size.rows, round(profile.neighbors)
+    return estimation(shapes.ratio_block("arithmetic", profile.queries, rows, slots, bits), bits)
+
+
+def _ratio_queries(estimations: float, bits: int) -> float:
+    return estimations * costs.preparations_per_estimation(bits) * sum(costs.RATIO_QUERIES.values())

@@ -19,7 +19,6 @@ from qlof_core.features.table import Drawn, Table
 from qlof_core.metrics.hints import metric_hints
 from qlof_core.metrics.registry import fit_metric, metric_of
 from qlof_core.model.points import collapse
-from qlof_core.model.tables import Points
 from qlof_core.pipeline.auto import Chooser
 from qlof_core.settings import Settings
 from qlof_core.sources.formats.contents import Contents
@@ -40,18 +39,6 @@ class Dataset:
     table: Table
     parts: Sequence[EncodedRows]
     skipped_groups: Sequence[GroupFacts] = ()
-
-    @property
-    def points(self) -> Points:
-        return self.parts[0].points
-
-    @property
-    def place(self) -> Ints:
-        return self.parts[0].place
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        return self.table.warnings
 
     def describe(self) -> InputFacts:
         table = self.table
@@ -101,11 +88,6 @@ def load_reference(
         keep_constants=keep_constants or bool(drawn) or chooser.settings.metric in _EVERY_COLUMN_COUNTS,
         drawn=drawn,
     )
-
-
-def read_dataset(location: str, settings: Settings) -> Dataset:
-    chooser = Chooser(settings)
-    return encode_reference(*read_tables(location, None, chooser)[0], chooser)
 
 
 def is_read(given: Any) -> bool:

@@ -158,14 +158,6 @@ def cube_radius(rows: int, columns: int, k: int) -> float:
     return min(math.exp((math.log(k / rows) - log_unit_ball) / columns), math.sqrt(columns / 6))
 
 
-def typical_bits(rows: int, columns: int, k: int) -> int:
-    """The phase bits at which a row ends, if the rows fill a cube evenly. Clusters and outliers need more."""
-    radius = cube_radius(rows, columns, k)
-    padded_columns = 1 << (columns - 1).bit_length()
-    steps_per_turn = 1.5 * RESOLVED_CODE * math.pi * math.sqrt(padded_columns) / radius
-    return max(_FIRST_BITS, math.ceil(math.log2(steps_per_turn)))
-
-
 def expected_search(rows: int, k: int, plan: Plan) -> SearchCost:
     """Step 1 at a fixed precision for ONE query among `rows` distinct rows without ties."""
     others, lead = rows - 1, lead_of(k)

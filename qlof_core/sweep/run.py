@@ -61,7 +61,7 @@ def run_sweep(request: SweepRequest) -> Sweep:
     """All scans are checked first and together, so that a budget holds for the whole sweep."""
     request.check(Chooser(request.settings).settings)
     chooser, runner = prepare(ScanRequest(request.input, None, request.settings), None)
-    scans, names, reruns = {}, [], {}
+    scans, names, reruns = {}, [], dict(runner.reruns)
     for value, scan in _scans(request, chooser, runner):
         scans[value] = scan
         names.append(runner.scan_name)
@@ -125,7 +125,7 @@ def _scans(request: SweepRequest, chooser: Chooser, runner: StageRunner) -> Iter
                 tables.some_rows(table, value, seed) if over == "rows" else tables.first_columns(table, value)
             )
             dataset = encode_reference(whole.source, part, own)
-            refuse_without_groups(dataset, own.settings)
+            refuse_without_groups(dataset, own)
         yield value, Scan(plain, runner, own, dataset, None)
 
 

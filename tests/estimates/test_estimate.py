@@ -1,92 +1,125 @@
-"""`qlof estimate` agrees with the gates that are built and with what a scan counts."""
+"""`qlof estimate` agrees with what a scan counts, and says what it rests on."""
 
 import json
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_breast_cancer, load_iris
 
-from qlof_core.circuits import shapes
-from qlof_core.circuits.distance import distance_preparation
-from qlof_core.circuits.reach import AllMeanReaches, Qram
-from qlof_core.estimates.algorithm import Algorithm, toffolis, total
-from qlof_core.estimates.break_even import break_even, multiply_adds
 from qlof_core.estimates.estimate import estimate
 from qlof_core.estimates.text import render
-from qlof_core.model.backend import StageRun, Workload
+from qlof_core.model.backend import StageRun
 from qlof_core.pipeline.in_memory import score_values
+from qlof_core.pipeline.workloads import of_shape, of_table
 from qlof_core.settings import STAGES, Settings
-from tests.circuits.simulate import count_gates
+from tests.commands import cloud
+
+CANCER = load_breast_cancer().data[:200]
+TABLES = {
+    "scaled": CANCER / CANCER.max(axis=0),
+    "unscaled": CANCER,
+    "tenths": load_iris().data,
+    "integers": np.random.default_rng(0).integers(3, size=(200, 6)).astype(float),
+    "piles": np.vstack([np.zeros((60, 2)), np.ones((30, 2)), cloud(60, 2)]),
+}
 
 
 def estimated(rows, columns, **settings):
-    chosen = Settings(**settings)
-    return estimate(Workload(rows, columns, chosen.k, STAGES), chosen, StageRun())
+    return estimate(*of_shape(rows, columns, Settings(**settings)), StageRun())
 
 
-def gates_of(cost):
-    return cost.toffolis + cost.table_toffolis, cost.rotations + cost.table_rotations
+def foreseen_queries(costs):
+    """By stage, as a scan counts them: its factor stage also reads out every score."""
+    queries = {stage: part["queries"] for stage, part in costs["algorithm"]["stages"].items()}
+    return queries | {"factor": queries["factor"] + costs["algorithm"]["readout"]["queries"]}
 
 
-def test_a_block_known_by_its_shape_costs_what_the_real_one_is_made_of():
-    rng = np.random.default_rng(0)
-    values = np.vstack([rng.integers(64, size=(9, 3)), [[0] * 3, [63] * 3]]).astype(float)
-    for oracles in ("table", "arithmetic"):
-        real, shaped = (
-            distance_preparation(oracles, values, values[0], 63, 8),
-            shapes.distance_block(oracles, 11, 3, 8),
-        )
-        assert (real.width, count_gates(real.circuit)) == (shaped.width, gates_of(shaped.cost))
-    table = rng.integers(7, size=(5, 3))
-    real = AllMeanReaches(Qram(table, np.ones_like(table), table, np.arange(7), 6, 1, 2))
-    shaped = shapes.reach_block(5, 7, 3, 6)
-    assert (real.width, count_gates(real.circuit)) == (shaped.width, gates_of(shaped.cost))
+def counted_queries(values, settings):
+    return {
+        stage: sum(usage.oracle_queries.values())
+        for stage, usage in score_values(values, settings)[1].items()
+    }
 
 
-def test_a_qram_of_gates_is_priced_at_the_toffolis_that_its_circuit_holds():
-    table = np.random.default_rng(0).integers(7, size=(5, 3))
-    block = AllMeanReaches(Qram(table, np.ones_like(table), table, np.arange(7), 6, 1, 2))
-    priced = toffolis(block.cost, phase_bits=6, times=1)
-    assert priced["ideal_qram"] < priced["gate_qram"] == count_gates(block.circuit)[0]
+@pytest.mark.parametrize("precision", [None, 10])
+@pytest.mark.parametrize("table", TABLES)
+def test_each_stages_queries_are_within_twice_the_counted_ones(table, precision):
+    settings = Settings(k=10, precision=precision)
+    foreseen = foreseen_queries(estimate(*of_table(TABLES[table], settings), StageRun()))
+    for stage, counted in counted_queries(TABLES[table], settings).items():
+        assert counted / 2 < foreseen[stage] < counted * 2, stage
 
 
-def test_the_expected_work_is_what_the_emulator_counts():
-    values = np.random.default_rng(0).uniform(size=(400, 4))
-    _, usage = score_values(values, Settings(k=10, precision=16))
-    costs = Algorithm(400, 4, Settings(k=10, precision=16))
-    spent, step = usage["neighborhood"], costs.stages()["neighborhood"]
-    assert costs.distance_estimations() == pytest.approx(spent.distance_estimations, rel=0.2)
-    assert step.queries == pytest.approx(spent.oracle_queries["O_X"], rel=0.2)
-    assert costs.readout().shots == usage["factor"].counts["readout_estimations"]
+@pytest.mark.parametrize("precision", [None, 16])
+def test_a_shape_foresees_the_rows_that_it_assumes(precision):
+    counted = counted_queries(np.random.default_rng(0).random((400, 4)), Settings(k=10, precision=precision))
+    costs = estimated(400, 4, k=10, precision=precision)
+    assert foreseen_queries(costs) == pytest.approx(counted, rel=0.5)
+    assert "fill a cube evenly, with no ties" in costs["assumptions"][0]
+    assert "sampled classically" not in render(costs)
 
 
-def test_gate_built_qram_turns_rows_to_the_1_5_into_rows_to_the_2_5():
-    settings = Settings(precision=16, repeats=15)
-    small, large = (
-        Algorithm(rows, 8, settings).stages()["neighborhood"].toffolis for rows in (10**8, 10**40)
+@pytest.mark.parametrize(
+    ("flags", "comparisons"),
+    [("--score blend", 3), ("--group-by x2", 2), ("--k-max 7", 3), ("--sample 40", 1), ("--top 3", 1)],
+)
+def test_the_estimate_is_of_all_that_the_same_scan_computes(workdir, flags, comparisons):
+    words = [workdir.table(np.column_stack([cloud(300, 2), np.arange(300) % 2])), "-k", 5, *flags.split()]
+    costs = json.loads(workdir.qlof("estimate", *words, "--json").stdout)
+    assert not workdir.store.exists()
+    assert costs["table"]["comparisons"] == comparisons
+    workdir.scan(*words, backend="emulator")
+    counted = {stage: workdir.record()["stages"][stage]["oracle_queries"] for stage in STAGES}
+    # The factor stage's one search for anomalies varies most.
+    for stage, tolerance in zip(STAGES, (0.25, 0.05, 0.6), strict=True):
+        assert foreseen_queries(costs)[stage] == pytest.approx(counted[stage], rel=tolerance), stage
+
+
+def test_a_shape_has_the_comparisons_of_a_table_of_that_size():
+    for settings in (Settings(score="blend"), Settings(auto=True, k=5, k_max=6, sample=400)):
+        table, shape = of_table(cloud(900), settings)[0], of_shape(900, 3, settings)[0]
+        assert [(work.size, work.is_streamed) for work in shape] == [(w.size, w.is_streamed) for w in table]
+
+
+def test_a_table_says_that_it_was_sampled_and_that_its_precision_is_too_coarse(workdir):
+    outcome = workdir.qlof("estimate", workdir.table(cloud(50)), "--precision", 6)
+    assert "The neighbors of 50 rows were sampled classically" in outcome.stdout
+    assert "6 bits is too coarse for this table" in outcome.stderr
+
+
+def test_with_a_sample_a_circuit_backends_cost_is_linear_in_the_rows():
+    short, long = (estimated(rows, 2, k=2, sample=8, backend="aer") for rows in (500, 5000))
+    each = short["backends"][0]["per_streamed_row"]["shots"]
+    assert long["backends"][0]["total"]["shots"] - short["backends"][0]["total"]["shots"] == 4500 * each > 0
+    assert f"linear in the streamed rows. Each takes {each / 256:.0f} circuits, {each:,.0f} shots." in render(
+        long
     )
-    slopes = [np.log10(large[model] / small[model]) / 32 for model in ("ideal_qram", "gate_qram")]
-    assert slopes == pytest.approx([1.5, 2.5], abs=0.05)
 
 
-def test_the_break_even_is_the_first_power_of_ten_that_wins():
-    sizes = break_even(16, Settings())
-    rows = sizes["ideal_qram"]["by_operations"]
-    for size, wins in ((rows, True), (rows // 10, False)):
-        gates = total(list(Algorithm(size, 16, Settings()).stages().values())).toffolis["ideal_qram"]
-        assert (gates < multiply_adds(size, 16)) == wins
-    assert sizes["ideal_qram"]["by_time"] > rows
-    assert sizes["gate_qram"] == {"by_operations": None, "by_time": None}
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        ("--shape 20x2", "Give a smaller -k"),
+        ("--shape 90x2 --sample 10", "not 10"),
+        ("--shape 90x2 --group-by site", "--group-by needs a table"),
+        ("--shape 90x2 --metric manhattan --backend exact", "cannot search by --metric manhattan"),
+    ],
+)
+def test_an_estimate_of_no_possible_scan_is_refused(workdir, words, advice):
+    assert advice in workdir.qlof("estimate", *words.split(), status=2).stderr
 
 
-def test_two_columns_never_break_even_as_their_precision_grows_too_fast():
-    assert break_even(2, Settings())["ideal_qram"]["by_operations"] is None
+def test_equal_rows_need_no_circuit(workdir):
+    costs = estimate(*of_table(np.eye(2)[[0] * 9] + 1, Settings(k=2, metric="cosine")), StageRun())
+    assert costs["algorithm"]["total"]["queries"] == costs["arithmetic"]["total"]["circuits"] == 0
+    assert "Distinct rows: 1." in render(costs)
 
 
-@pytest.mark.parametrize(("rows", "columns", "k"), [(1, 1, 2), (2, 1, 5), (10**15, 10**6, 10**5)])
+@pytest.mark.parametrize(("rows", "columns", "k"), [(2, 1, 1), (10**15, 10**6, 10**5)])
 def test_any_shape_gives_json_and_text(rows, columns, k):
     costs = estimated(rows, columns, k=k)
     assert json.loads(json.dumps(costs, allow_nan=False)) == costs
-    assert (costs["algorithm"]["total"]["queries"] > 0) == (rows > 1)
+    assert costs["algorithm"]["total"]["queries"] > 0
     assert all(word in render(costs) for word in ("qubits", "Toffolis, ideal QRAM", "shots", "Assumptions"))
 
 
