@@ -8,7 +8,11 @@ from qlof_core.base.advice import Mention, Message, advice
 from qlof_core.base.arrays import Floats, Mask
 from qlof_core.base.progress import Warnings
 from qlof_core.base.wording import printable, quoted
+from qlof_core.features.columns import examine_column
 from qlof_core.features.dates import read_times
+from qlof_core.features.gaps import RowNames
+from qlof_core.features.parsing import Parser
+from qlof_core.features.totals import find_totals
 from qlof_core.monitor.intake import Piece, read_pieces
 from qlof_core.monitor.marks import identify
 from qlof_core.monitor.records import Identity
@@ -20,6 +24,9 @@ from qlof_core.pipeline.streaming.long_table import rows_of
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.names import Names
 from qlof_core.sources.refusal import Refusal, refusals_of
+
+# Totals come with ledgers and spreadsheets, and looking for them takes parsing the rows that were seen too.
+_MOST_ROWS_WITH_TOTALS = 100_000
 
 
 class Arrival:
@@ -99,6 +106,9 @@ class Arrival:
         is_fresh = self.seen.add(marks)
         if earlier and identity != earlier and is_fresh.any():
             is_fresh &= ~self._known_otherwise(file, contents, identity, earlier)
+        if is_fresh.any() and not first_row and len(marks) <= _MOST_ROWS_WITH_TOTALS:
+            with refusals_of(file):
+                is_fresh &= self._without_totals(contents, identity)
         lines = np.flatnonzero(is_fresh)
         facts = np.zeros(len(lines), FACTS)
         facts["key"], facts["mark"], facts["row"] = keys[lines], marks[lines], first_row + lines
@@ -109,6 +119,16 @@ class Arrival:
             for message in contents.warnings:
                 self.warn(f"In {printable(file)}: " + message)
         return fresh
+
+    def _without_totals(self, contents: Contents, identity: Identity) -> Mask:
+        """A row of totals shows as such only beside the rows that it sums up, which a scan would not get."""
+        parser = Parser(contents, self.request.settings)
+        parsed = {name: examine_column(parser, name)[0] for name in identity.columns}
+        numbers = {name: each.numbers for name, each in parsed.items() if each and each.numbers}
+        wanted, warnings = find_totals(numbers, RowNames(contents.cells, identity.id))
+        for message in warnings if not wanted.all() else ():
+            self.warn(message)
+        return wanted
 
     def _known_otherwise(self, file: str, contents: Contents, identity: Identity, earlier: Identity) -> Mask:
         """A column that comes or goes changes every mark. The kept rows then show which rows are old."""

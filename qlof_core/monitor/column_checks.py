@@ -23,12 +23,13 @@ from qlof_core.sources.names import Names
 
 # Fewer odd rows are findings, and fewer gaps are chance.
 FEWEST_SHIFTED = 12
-_FEWEST_SPOILED = 5
+FEWEST_SPOILED = 5
 # The share of the window's rows at either end of a column's usual range.
 _TAIL = 0.02
 # How much more of a delivery must be spoiled than of any equally long stretch of the window.
 _SPOILED_MARGIN = 0.4
 _FEWEST_STRETCHES = 4
+_REPEATING = 0.2
 
 # Given some fresh rows and the earlier rows of their groups, it says what is wrong with them, if anything.
 Test = Callable[[Ints, Ints], str | None]
@@ -115,6 +116,7 @@ class ColumnChecks:
                 self._faults.running.append(name)
             else:
                 self._check("shift", name, is_open, _shifted(values))
+                self._check("shift", name, is_open, _stuck(values))
         elif form.kind == "category":
             codes = np.where(is_blank, -1, read_categories(column, name).codes)
             if _turns_over(codes[self._earlier], codes[self._fresh]):
@@ -129,7 +131,7 @@ class ColumnChecks:
         """Try the test on each part of the delivery, the smallest first. Rows that fail leave `is_open`."""
         failed, words = [], ""
         for rows, earlier in self._parts:
-            if len(rows := rows[is_open[rows]]) >= _FEWEST_SPOILED and (fault := test(rows, earlier)):
+            if len(rows := rows[is_open[rows]]) >= FEWEST_SPOILED and (fault := test(rows, earlier)):
                 failed.append(rows)
                 is_open[rows], words = False, words or fault
         if failed:
@@ -149,7 +151,7 @@ class ColumnChecks:
         for keys in (files * len(self._arrival.group_names) + groups, files, np.zeros_like(files)):
             if len(parts := _split(rows, keys)) not in counts:
                 counts.add(len(parts))
-                for part in (part for part in parts if len(part) >= _FEWEST_SPOILED):
+                for part in (part for part in parts if len(part) >= FEWEST_SPOILED):
                     own = self._arrival.group[part]
                     yield part, by_group[own[0]] if (own == own[0]).all() else self._earlier_like(part)
 
@@ -221,6 +223,20 @@ def _shifted(values: Floats) -> Test:
             return None
         now, before = value_texts(4 * middle, 4 * np.median(known))
         return f"has shifted: it is about {now}, where it was about {before}"
+
+    return test
+
+
+def _stuck(values: Floats) -> Test:
+    """Every row has one value, in a column whose value hardly ever repeats from one row to the next."""
+
+    def test(rows: Ints, earlier: Ints) -> str | None:
+        if len(rows) < FEWEST_SHIFTED or (values[rows] != values[rows[0]]).any():
+            return None
+        known = values[earlier][np.isfinite(values[earlier])]
+        if len(known) < FEWEST_SHIFTED or np.mean(known[1:] == known[:-1]) > _REPEATING:
+            return None
+        return f"is stuck at {value_texts(values[rows[0]])[0]}"
 
     return test
 

@@ -8,15 +8,16 @@ import numpy as np
 from qlof_core.base.advice import advice
 from qlof_core.base.arrays import Ints, Mask
 from qlof_core.base.errors import InputError
+from qlof_core.base.progress import Warnings
 from qlof_core.base.wording import all_quoted, counted
 from qlof_core.monitor.arrival import Arrival
-from qlof_core.monitor.column_checks import ColumnChecks, Faults
+from qlof_core.monitor.column_checks import FEWEST_SPOILED, ColumnChecks, Faults
 from qlof_core.monitor.rows import Standing
-from qlof_core.pipeline import steps
 from qlof_core.pipeline.auto import Chooser
 from qlof_core.pipeline.datasets import load_reference
-from qlof_core.pipeline.scan import NoGroupError, Scan, ScanRequest
+from qlof_core.pipeline.scan import NoGroupError, Scan, ScanRequest, prepare, read_whole
 from qlof_core.pipeline.stores import MemoryStore
+from qlof_core.pipeline.streaming.sampled_scan import read_sampled
 from qlof_core.settings import Settings
 from qlof_core.sources.formats.contents import Contents
 from qlof_core.sources.inputs import Source
@@ -24,6 +25,14 @@ from qlof_core.sources.memory import table_digest
 from qlof_core.sources.names import Names
 
 _WINDOW = "the window"
+
+
+class _NewRowWarnings(Warnings):
+    """What there was to say of the window's rows was said when they came."""
+
+    def __call__(self, message: str) -> None:
+        if not message.startswith(("Baseline: ", "The new rows are the baseline")):
+            super().__call__(message)
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,13 @@ class Scoring:
                 f"Left out {all_quoted(running)}, whose values move on from one delivery to the next. "
                 + advice("To use a column all the same, name it in {columns}.")
             )
-        self._against_window(is_sound & ~is_young, running)
+        try:
+            self._against_window(is_sound & ~is_young, running)
+        except InputError as error:
+            # A handful of rows may all have a gap by chance. They wait for the next delivery.
+            if (is_sound & ~is_young).sum() >= FEWEST_SPOILED or arrival.request.settings.missing == "error":
+                raise
+            arrival.warn("Not scored yet: " + error.message)
         try:
             self._against_window(faults.held & ~is_young, [*running, *faults.columns])
         except InputError:
@@ -64,7 +79,7 @@ class Scoring:
         self, rows: Ints, baseline: Ints, settings: Settings, without: Collection[str] = ()
     ) -> ScanRequest:
         arrival = self.arrival
-        name = arrival.request.shown_input if not arrival.state.rows else "the new rows"
+        name = arrival.request.shown_input if not arrival.state.rows else "the delivery"
         return ScanRequest(
             self._table(name, rows, without),
             None,
@@ -107,10 +122,11 @@ class Scoring:
 
     def _add(self, is_scored: Mask, is_baseline: Mask, without: list[str]) -> None:
         request, rows, baseline = self.arrival.request, np.flatnonzero(is_scored), np.flatnonzero(is_baseline)
-        settings = _without(request.settings, without)
-        store = None if request.stores_stages else MemoryStore()
+        asked = self.request_for(rows, baseline, _without(request.settings, without), without)
+        chooser, runner = prepare(asked, None if request.stores_stages else MemoryStore())
+        runner.warn, may_sample = _NewRowWarnings(), chooser.settings.sample or chooser.is_open("sample")
         try:
-            scan = steps.read(self.request_for(rows, baseline, settings, without), store)
+            scan = read_sampled(asked, chooser, runner) if may_sample else read_whole(asked, chooser, runner)
         except NoGroupError as error:
             self.arrival.warn(error.message)
         else:

@@ -76,9 +76,10 @@ class Settling:
         self.scored.append(Scored(record, step.rows, scores, anomalies))
         is_due, has_score = self.is_due[step.rows], ~np.isnan(floats_of(scores["score"]))
         self.is_scored[step.rows[is_due & has_score]] = True
-        if len(step.baseline):
-            # Such as a row of totals, or one with a gap that the settings say to skip.
-            self.is_spent[step.rows[~has_score & ~self.held[step.rows]]] = True
+        # A row with a gap that the settings say to skip would wait in vain.
+        group = self.arrival.group[step.rows]
+        is_skipped = ~has_score & np.isin(group, group[has_score]) & ~self.held[step.rows]
+        self.is_spent[step.rows[is_skipped & is_due]] = True
 
         lines = np.flatnonzero(is_due & mask_of(scores["is_anomaly"]))
         lines = lines[~like_dismissed(self.scoring, step, step.rows[lines])]

@@ -48,13 +48,14 @@ def row_count(arrival: Arrival, run: Run) -> list[Check]:
         files = [1]
     if not run.rows or not run.is_delivery or len(sizes) < _FEWEST_DELIVERIES:
         return []
-    usual, ordered, pace = float(np.median(sizes)), sorted(sizes), _pace(arrival, earlier)
+    ordered, pace = sorted(sizes), _pace(arrival, earlier)
+    usual = ordered[(len(sizes) - 1) // 2]
     fewest = min(usual / _FAR, ordered[1] / 2, usual - _CHANCE * usual**0.5) * min(pace, 1)
     most = max(usual * _FAR, ordered[-2] * 2, usual + _CHANCE * (usual + _CHANCE) ** 0.5)
     if fewest <= run.rows <= most * max(pace, run.files / float(np.median(files)), 1):
         return []
     side = "fewer" if run.rows < usual else "more"
-    message = f"{counted(run.rows, 'new row')} came, far {side} than the usual {usual:,.0f}."
+    message = f"{counted(run.rows, 'new row')} came, far {side} than the usual {usual:,}."
     return [Check(check="row_count", message=message)]
 
 

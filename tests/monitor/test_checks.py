@@ -10,6 +10,7 @@ BROKEN_DAYS = {
     "small offset": ("shift", "temperature", day(5, temperature=lambda usual: usual + 5)),
     "unit": ("shift", "pressure", day(5, pressure=lambda usual: usual / 1000)),
     "zeros": ("shift", "temperature", day(5, temperature=0)),
+    "stuck": ("shift", "temperature", day(5, temperature=20)),
     "category": ("shift", "site", [row | {"site": "NORTH-1"} for row in day(5)]),
     "vanished": ("column_vanished", "pressure", without(day(5), "pressure")),
     "time vanished": ("column_vanished", "at", without(day(5), "at")),

@@ -189,3 +189,28 @@ def test_bad_flags_are_refused_and_nothing_is_recorded(plant, workdir, flags, wo
     refusal = plant.command(*flags, status=2).stderr
     assert words in refusal and "s3cret" not in refusal
     assert "no monitor 'plant'" in plant.judge(status=2).stderr
+
+
+def test_a_row_of_totals_is_never_a_finding(plant):
+    for number in range(3):
+        plant.rows, rows = plant.rows[:-1], day(number)
+        sums = {
+            name: sum(row[name] for row in plant.rows + rows) for name in ("temperature", "pressure", "flow")
+        }
+        night = plant.add([*rows, {"id": "Total", **sums}])
+        assert night.is_quiet and night.run["rows"] == 100
+
+
+def test_a_lone_row_with_a_gap_stops_nothing_and_is_warned_of_once(plant):
+    plant.flags += ("--missing", "skip")
+    plant.add(days(3))
+    assert plant.add(day(3, rows=1, flow=None)).is_quiet
+    night = plant.add(planted(day(4)))
+    assert night.ids == ["n4-7"] and "n3-0" in night.record["warnings"][0]
+    assert plant.add(day(5)).record["warnings"] == []
+
+
+def test_without_id_a_finding_is_named_by_the_id_that_auto_finds(plant):
+    plant.flags = ()
+    plant.add(days(3))
+    assert plant.add(planted(day(3))).ids == ["n3-7"]
