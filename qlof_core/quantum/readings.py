@@ -123,7 +123,9 @@ class Reader:
 
     def radius(self, entries: Entries, distances: Floats) -> Floats:
         """By search, the one of its entries' distances at which their weights reach its need."""
-        order = np.lexsort((distances, entries.searches))
+        # Twice as fast as a lexsort, since short integers are sorted by radix.
+        order, owners = np.argsort(distances), entries.searches.astype(np.min_scalar_type(len(self._need)))
+        order = order[np.argsort(owners[order], kind="stable")]
         running = offsets_of(self._weights[entries.rows[order]])
         starts = offsets_of(np.bincount(entries.searches, minlength=len(self._need)))[:-1]
         places = running.searchsorted(running[starts] + self._need) - 1

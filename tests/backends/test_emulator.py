@@ -170,10 +170,17 @@ def test_rows_from_the_index_give_exact_neighborhoods_whatever_the_batches(monke
     np.testing.assert_equal(asdict(search("emulator")), asdict(found))
 
 
-def test_a_fixed_precision_gives_what_the_first_release_gave():
-    result = scan(np.random.default_rng(0).random((1000, 2)), precision=9)
-    assert queries_of(result) == 220_058_041_500
-    assert result.scores.factors.lof.sum() == pytest.approx(1017.155235945884, rel=1e-12)
+@pytest.mark.parametrize(
+    ("rows", "settings", "queries", "total"),
+    [
+        (1000, {"precision": 9}, 220_058_041_500, 1017.155235945884),
+        (600, {"precision": 6, "repeats": 1}, 12_138_423_272, 640.4357977902196),
+    ],
+)
+def test_a_fixed_precision_gives_what_the_first_release_gave(rows, settings, queries, total):
+    result = scan(np.random.default_rng(0).random((rows, 2)), **settings)
+    assert queries_of(result) == queries
+    assert result.scores.factors.lof.sum() == pytest.approx(total, rel=1e-12)
 
 
 def test_rows_that_no_precision_resolves_are_reported():

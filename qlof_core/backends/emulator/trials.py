@@ -144,9 +144,11 @@ def _count(state: State, line: int, steps: float) -> int:
         # Within the first step, less mass only makes code 0 more likely.
         if phase <= 1 and code == 0:
             return code
-        below = bounds_at_most(code - 1, least, phase, steps, 1)[1] if code else 0.0
-        if below <= draw < bounds_at_most(code, least, phase, steps, 1)[0]:
-            return code
+        # A fixed precision tightens to the end, since its seeded outcomes are stored and must not change.
+        if search["unlisted"] > 0 or search["zoom"] > 1:
+            below = bounds_at_most(code - 1, least, phase, steps, 1)[1] if code else 0.0
+            if below <= draw < bounds_at_most(code, least, phase, steps, 1)[0]:
+                return code
         if not tighten(state, line):
             if search["unlisted"] <= CUT_OFF:
                 return code
