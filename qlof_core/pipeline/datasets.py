@@ -90,14 +90,7 @@ def load_reference(
     )
 
 
-def is_read(given: Any) -> bool:
-    """Whether an input is the pair that `read_input` gives."""
-    return isinstance(given, tuple) and bool(given) and isinstance(given[0], Source)
-
-
 def contents_of(given: Any, chooser: Chooser, baseline: Table | None) -> tuple[Source, Contents]:
-    if is_read(given):
-        return given
     chooser.see_locations(locations_of(given))
     return read_input(given, chooser.settings, expected_names(chooser.settings, baseline))
 

@@ -56,7 +56,7 @@ def check_size(size: float) -> None:
         )
     if size > FREELY_UNPACKED_BYTES and 2 * size > (available := memory_bytes()):
         raise Refusal(
-            f"would need about {readable_bytes(2 * size)} of memory, and this machine has "
+            f"would need about {readable_bytes(2 * size)} of memory, and this run is limited to "
             f"{readable_bytes(available)}. " + TOO_LARGE
         )
 

@@ -111,18 +111,17 @@ class _DatabasePart(Part):
 class _MemoryPart(Part):
     contents: Contents
     digest: str
-    piece_rows: int
+    start: int
     rows: int
     is_portable: bool = False
 
     def read(self) -> Iterator[Contents]:
-        for start in range(0, self.rows, self.piece_rows):
-            rows = slice(start, start + self.piece_rows)
-            stored = {name: numbers[rows] for name, numbers in self.contents.stored_numbers.items()}
-            yield replace(self.contents, cells=self.contents.cells[rows], stored_numbers=stored)
+        rows = slice(self.start, self.start + self.rows)
+        stored = {name: numbers[rows] for name, numbers in self.contents.stored_numbers.items()}
+        yield replace(self.contents, cells=self.contents.cells[rows], stored_numbers=stored, warnings=[])
 
     def version(self) -> str:
-        return self.digest
+        return digest_of([self.digest, self.start, self.rows])
 
 
 @contextmanager
@@ -138,7 +137,11 @@ def split_input(
     if locations is None:
         source, contents = read_input(given, options)
         rows = contents.cells.num_rows
-        yield LongInput(source.name, [_MemoryPart(contents, source.digest, part_rows, rows)], rows)
+        slices: list[Part] = [
+            _MemoryPart(contents, source.digest, start, min(part_rows, rows - start))
+            for start in range(0, rows, part_rows)
+        ]
+        yield LongInput(source.name, slices, rows, contents.warnings)
     elif len(locations) == 1 and is_database(url := locations[0]):
         yield LongInput(database_name(url, options), [_DatabasePart(absolute_url(url), reading)], None)
     elif is_many_files(locations, options):

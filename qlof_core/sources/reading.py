@@ -35,6 +35,8 @@ def read_input(
     `name` is what messages call a file or a table in memory. Only a database heeds `since`.
     An input with no rows raises `EmptyInputError`.
     """
+    if is_read(given):
+        return given
     locations = locations_of(given)
     if locations is None:
         with refusals_of(name := name or "the table"):
@@ -50,6 +52,11 @@ def read_input(
     # Arrow's pool would keep the memory that parsing used, where NumPy cannot get at it.
     pa.default_memory_pool().release_unused()
     return source, replace(contents, decimal=options.decimal)
+
+
+def is_read(given: Any) -> bool:
+    """Whether an input is already the pair that `read_input` gives."""
+    return isinstance(given, tuple) and bool(given) and isinstance(given[0], Source)
 
 
 def locations_of(given: Any) -> list[str] | None:

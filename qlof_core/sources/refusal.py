@@ -8,7 +8,7 @@ from qlof_core.base.errors import InputError
 from qlof_core.base.wording import one_line
 
 TOO_LARGE = advice(
-    "With {sample=100000}, a CSV file, a Parquet file, a dataset or a database is read in parts. "
+    "With {sample=100000}, CSV, JSON Lines, Parquet, datasets and databases are read in parts. "
     "Split any other input into smaller files."
 )
 

@@ -12,14 +12,23 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from qlof_core.base.wording import all_quoted
 from qlof_core.settings.reading import TableOptions
-from qlof_core.sources.formats import columnar, delimited
+from qlof_core.sources.formats import columnar, delimited, json_lines
 from qlof_core.sources.formats.contents import Contents
-from qlof_core.sources.formats.detect import binary_data, is_parquet, is_plain_delimited, open_contents
+from qlof_core.sources.formats.detect import (
+    binary_data,
+    is_parquet,
+    is_plain_text,
+    open_contents,
+    read_text,
+    text_format,
+)
 from qlof_core.sources.formats.dialect import Dialect, split_lines
 from qlof_core.sources.formats.encoding import Text, as_utf8
 from qlof_core.sources.formats.packing import write_scratch
 from qlof_core.sources.inputs import bucket_and_key
+from qlof_core.sources.joining import conformed
 from qlof_core.sources.names import unique_names
 from qlof_core.sources.ranges import Span, StoredFile
 from qlof_core.sources.refusal import NoRows, Refusal
@@ -88,8 +97,7 @@ class Lines:
             try:
                 columns, warnings = delimited.read_columns(text, 0, None, dialect, options)
             except Refusal:
-                # Only a message needs the lines before to be counted.
-                line = 1 + sum(block.count(b"\n") for block in self.file.blocks(0, self.span[0]))
+                line = _line_at(self.file, self.span[0])
                 columns, warnings = delimited.read_columns(text, 0, line, dialect, options)
         columns += [pa.nulls(len(columns[0]), pa.string())] * (dialect.width - len(columns))
         with suppress(NoRows):
@@ -99,8 +107,32 @@ class Lines:
 
 
 @dataclass(frozen=True)
+class Records:
+    """Whole lines of JSON Lines. The file's first records give the columns."""
+
+    file: StoredFile
+    rows: int
+    columns: list[str]
+    span: Span
+
+    def digest(self) -> str:
+        return digest_of([self.columns, self.file.digest([self.span])])
+
+    def pieces(self, reading: Reading) -> Generator[Contents, None, None]:
+        with tempfile.TemporaryDirectory(prefix="qlof-") as folder, suppress(NoRows):
+            text = _copied(self.file, self.span, Path(folder, "rows"))
+            try:
+                piece = json_lines.read_records(text.path)
+            except Refusal:
+                piece = json_lines.read_records(text.path, _line_at(self.file, self.span[0]))
+            if late := [name for name in piece.cells.column_names if name not in self.columns]:
+                piece.warnings.append(f"Left out {all_quoted(late)}, which the first records lack.")
+            yield replace(conformed(piece, self.columns), warnings=text.warnings + piece.warnings)
+
+
+@dataclass(frozen=True)
 class WholeFile:
-    """A file that can be read only from its start. If it holds delimited text, that comes in pieces."""
+    """A file that can be read only from its start. If it holds lines of text, those come in pieces."""
 
     file: StoredFile
     rows: None = None
@@ -121,12 +153,14 @@ class WholeFile:
                 return
             decoded = StoredFile.at(str(found.path))
             assert decoded
-            for lines in _split_text(decoded, found, reading)[0]:
+            if not (spans := _split_text(decoded, found, reading)[0]):
+                yield read_text(found, reading.options, reading.expected)
+            for lines in spans:
                 for piece in lines.pieces(reading):
                     yield replace(piece, warnings=found.warnings + piece.warnings)
 
 
-FileSpan = RowGroups | Lines | WholeFile
+FileSpan = RowGroups | Lines | Records | WholeFile
 
 
 def split_file(file: StoredFile, reading: Reading) -> tuple[list[FileSpan], list[str] | None]:
@@ -136,9 +170,11 @@ def split_file(file: StoredFile, reading: Reading) -> tuple[list[FileSpan], list
     sample = file.read(0, SAMPLE_BYTES)
     if file.size > len(sample):
         sample = sample[: sample.rfind(b"\n") + 1]
-    if sample and is_plain_delimited(sample, reading.options):
+    if is_plain_text(sample, reading.options):
         with tempfile.TemporaryDirectory(prefix="qlof-") as folder:
-            return _split_text(file, _copied(file, (0, len(sample)), Path(folder, "head")), reading)
+            spans, names = _split_text(file, _copied(file, (0, len(sample)), Path(folder, "head")), reading)
+        if spans:
+            return spans, names
     return [WholeFile(file)], None
 
 
@@ -170,10 +206,43 @@ def _split_parquet(file: StoredFile, reading: Reading) -> tuple[list[FileSpan], 
 
 
 def _split_text(file: StoredFile, start_of_file: Text, reading: Reading) -> tuple[list[FileSpan], list[str]]:
+    """No spans for text that has to be read whole."""
+    kind = text_format(start_of_file, reading.options)
+    if kind == "json" and json_lines.opening_records(start_of_file.path):
+        return _split_records(file, reading)
+    return _split_lines(file, start_of_file, reading) if kind == "delimited" else ([], [])
+
+
+def _split_records(file: StoredFile, reading: Reading) -> tuple[list[FileSpan], list[str]]:
+    def line_after(near: int) -> int:
+        for start in range(near, file.size, _WINDOW_BYTES):
+            if (at := file.read(start, start + _WINDOW_BYTES).find(b"\n")) >= 0:
+                return start + at + 1
+        return file.size
+
+    with tempfile.TemporaryDirectory(prefix="qlof-") as folder:
+        head = line_after(SAMPLE_BYTES)
+        cells = json_lines.read_records(_copied(file, (0, head), Path(folder, "head")).path).cells
+    row_bytes = head / cells.num_rows
+    step = _step(row_bytes, reading)
+    if step >= file.size:
+        return [], []
+    cuts = sorted({0, *map(line_after, range(step, file.size, step)), file.size})
+    return [
+        Records(file, round((stop - start) / row_bytes), cells.column_names, (start, stop))
+        for start, stop in pairwise(cuts)
+    ], cells.column_names
+
+
+def _step(row_bytes: float, reading: Reading) -> int:
+    return max(min(int(row_bytes * reading.piece_rows), _MOST_TEXT_BYTES), 1)
+
+
+def _split_lines(file: StoredFile, start_of_file: Text, reading: Reading) -> tuple[list[FileSpan], list[str]]:
     opening, dialect = delimited.open_delimited(start_of_file, reading.options, reading.expected)
     first, head = opening.offset_of(dialect.body[0].line), opening.offset_of(len(opening.lines) + 1)
     row_bytes = (head - first) / len(dialect.body)
-    step = max(min(int(row_bytes * reading.piece_rows), _MOST_TEXT_BYTES), 1)
+    step = _step(row_bytes, reading)
     window = max(_WINDOW_BYTES, int(3 * _PROOF_ROWS * row_bytes))
     cuts = {_row_start(file, near, window, dialect) for near in range(first + step, file.size, step)}
     spans: list[FileSpan] = [
@@ -206,6 +275,11 @@ def _row_start(file: StoredFile, near: int, window: int, dialect: Dialect) -> in
         start += len(line)
     # With no quote in sight, the lines only differ in width.
     return near + len(cut_off) if len(lines) > _PROOF_ROWS and '"' not in "".join(lines) else file.size
+
+
+def _line_at(file: StoredFile, offset: int) -> int:
+    """This reads all that lies before, so it is worth it only for a message."""
+    return 1 + sum(block.count(b"\n") for block in file.blocks(0, offset))
 
 
 def _kept_places(dialect: Dialect) -> list[int]:

@@ -53,6 +53,8 @@ FILES = {
     "backslashes": as_text(with_notes('5" nail,\nor so'), doublequote=False, escapechar="\\"),
     "row names": "x\ty\n" + as_text([[f"r{row[1]}", *row[2:]] for row in ROWS], "\t"),
     "gzip": gzip.compress(as_text(GRID).encode()),
+    "json lines": as_json_lines(GRID),
+    "gzipped json lines": gzip.compress(as_json_lines(GRID).encode()),
     "utf-16": as_text(GRID).encode("utf-16"),
     "code page": as_text(GRID).encode("cp1252"),
 }
@@ -137,6 +139,14 @@ def test_only_the_part_that_changed_gets_a_new_version(content, tmp_path):
 def test_a_fault_in_a_late_part_is_named_by_its_line(tmp_path):
     with pytest.raises(InputError, match="2 fields on line 2,001"):
         pieces_of(write(tmp_path / "long", as_text([*GRID[:2000], ["a", 1], *GRID[2000:]])))
+
+
+def test_late_keys_and_faults_in_json_lines(tmp_path, monkeypatch):
+    monkeypatch.setattr("qlof_core.sources.spans.SAMPLE_BYTES", 1000)
+    pieces = pieces_of(write(tmp_path / "long", FILES["json lines"] + '{"x": 1, "late": 2}\n'))
+    assert pieces[-1].cells.column_names == HEADER and "'late'" in pieces[-1].warnings[0]
+    with pytest.raises(InputError, match="not valid JSON on line 3,001"):
+        pieces_of(write(tmp_path / "long", FILES["json lines"] + '{"x": \n'))
 
 
 def test_another_process_reads_a_part_alone(tmp_path, monkeypatch):

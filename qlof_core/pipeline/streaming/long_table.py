@@ -19,7 +19,6 @@ from qlof_core.base.errors import InputError
 from qlof_core.base.progress import Progress
 from qlof_core.features.load import expected_names
 from qlof_core.pipeline.cluster import Cluster, in_order
-from qlof_core.pipeline.datasets import is_read
 from qlof_core.pipeline.streaming.drawing import row_keys
 from qlof_core.settings import Settings
 from qlof_core.sources.databases.urls import is_database
@@ -29,7 +28,7 @@ from qlof_core.sources.joining import joined
 from qlof_core.sources.listing import is_batch
 from qlof_core.sources.memory import table_digest
 from qlof_core.sources.parts import Part, split_input
-from qlof_core.sources.reading import locations_of
+from qlof_core.sources.reading import is_read, locations_of
 from qlof_core.sources.refusal import NoRows, refusals_of
 from qlof_core.store.formats import digest_of
 
@@ -156,11 +155,6 @@ def _split(
     given: Any, settings: Settings, is_spread: bool, resources: ExitStack
 ) -> tuple[str, list[Part], list[str]]:
     part_rows = max(ENTRIES_PER_PART // max(settings.k_max or settings.k, 20), 1)
-    if is_read(given):
-        source, contents = given
-        starts = range(0, contents.cells.num_rows, part_rows)
-        held: list[Part] = [_HeldPart(partial(_slice, contents, slice(at, at + part_rows))) for at in starts]
-        return source.name, held, list(contents.warnings)
     long = resources.enter_context(split_input(given, settings, expected_names(settings), part_rows))
     # A database may give other rows, or another order, each time that it is asked.
     is_live = any(map(is_database, locations_of(given) or ()))
@@ -169,11 +163,6 @@ def _split(
     spool = Spool(resources)
     spooled: list[Part] = [_HeldPart(spool.put(piece)) for part in long.parts for piece in part.read()]
     return long.name, spooled, list(long.warnings)
-
-
-def _slice(contents: Contents, rows: slice) -> Contents:
-    stored = {name: numbers[rows] for name, numbers in contents.stored_numbers.items()}
-    return replace(contents, cells=contents.cells[rows], stored_numbers=stored, warnings=[])
 
 
 def _count(settings: Settings, part: Part) -> _Counted:

@@ -19,7 +19,6 @@ from qlof_core.pipeline.datasets import (
     Dataset,
     contents_of,
     encode_reference,
-    is_read,
     load_reference,
     table_warnings,
 )
@@ -35,7 +34,7 @@ from qlof_core.settings import STAGES
 from qlof_core.settings.backends import is_remote
 from qlof_core.sources.memory import table_digest
 from qlof_core.sources.parts import estimate_rows
-from qlof_core.sources.reading import locations_of
+from qlof_core.sources.reading import is_read, locations_of
 from qlof_core.store.formats import digest_of
 
 # Under `auto`, an input that seems no longer than this is read whole before anything is decided.

@@ -66,6 +66,8 @@ def arrow_faults(kind: str) -> Iterator[None]:
     except pa.ArrowMemoryError:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
+        if "Failed to launch worker thread" in str(error):
+            raise MemoryError from error
         if isinstance(error, pa.ArrowNotImplementedError) or _UNSUPPORTED.search(str(error)):
             raise Refusal(
                 f"is {kind} with a feature that Arrow cannot read ({one_line(error, 120).rstrip('.')}). "

@@ -32,7 +32,6 @@ _SMALLEST_BLOCK = 1 << 20
 
 def read_delimited(text: Text, options: TableOptions, expected: list[str]) -> Contents:
     """Find the separator and the header in the first lines, then read all the rows."""
-    limits.check_size(text.size)
     opening, dialect = open_delimited(text, options, expected)
     line = dialect.body[0].line
     columns, warnings = read_columns(text, opening.offset_of(line), line, dialect, options)

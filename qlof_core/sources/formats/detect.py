@@ -60,23 +60,23 @@ def read_contents(path: Path, options: TableOptions, expected: list[str]) -> Con
     limits.check_size(path.stat().st_size)
     with tempfile.TemporaryDirectory(prefix="qlof-") as folder:
         found = open_contents(path, Path(folder), options, expected)
-        if isinstance(found, Contents):
-            return found
-        from qlof_core.sources.formats.delimited import read_delimited
-
-        contents = read_delimited(found, options, expected)
-    return replace(contents, warnings=found.warnings + contents.warnings)
+        return found if isinstance(found, Contents) else read_text(found, options, expected)
 
 
 def open_contents(path: Path, scratch: Path, options: TableOptions, expected: list[str]) -> Contents | Text:
-    """Like `read_contents`, but delimited text is only unpacked and decoded, into the folder `scratch`."""
+    """Like `read_contents`, but text is only unpacked and decoded, into the folder `scratch`."""
     packed_size = path.stat().st_size
     for depth in range(_DEEPEST_PACKING):
         unpacked = scratch / f"unpacked-{depth}"
         if not packing.unpack(path, _head(path), unpacked, packed_size):
             break
         path = unpacked
-    return _read_binary(path, scratch, options, expected) or _read_text(path, scratch, options, expected)
+    found = _read_binary(path, scratch, options, expected) or as_utf8(
+        path, scratch / "decoded", options.encoding, expected
+    )
+    if found is None:
+        raise binary_data()
+    return found
 
 
 def is_parquet(head: bytes) -> bool:
@@ -84,12 +84,12 @@ def is_parquet(head: bytes) -> bool:
     return re.match(rb"PAR[1E](?:[^\t\r\n -~]|\Z)", head) is not None
 
 
-def is_plain_delimited(lines: bytes, options: TableOptions) -> bool:
-    """Whether a file that starts with these whole lines is delimited text, in UTF-8 and not compressed."""
+def is_plain_text(lines: bytes, options: TableOptions) -> bool:
+    """Whether a file that starts with these whole lines is text, in UTF-8 and not compressed."""
     if options.encoding not in (None, "utf-8") or b"\0" in lines[:_HEAD_BYTES] or _other_kind(lines):
         return False
     with suppress(UnicodeDecodeError):
-        return _text_format(lines.decode("utf-8-sig")[:_TEXT_HEAD_BYTES], options) == "delimited"
+        return bool(lines.decode())
     return False
 
 
@@ -135,7 +135,9 @@ def _other_kind(head: bytes) -> str | None:
     return next((kind for start, kind in _OTHER_FILES.items() if re.match(start, head, re.DOTALL)), None)
 
 
-def _text_format(head: str, options: TableOptions) -> str:
+def text_format(text: Text, options: TableOptions) -> str:
+    """One of "json", "arff" and "delimited"."""
+    head = _head(text.path, _TEXT_HEAD_BYTES).decode("utf-8-sig", errors="ignore")
     if _MARKUP.match(head):
         raise Refusal(f"is an HTML or XML page, not a table. {_SAVE_AS}")
     # Delimited text may start with a bracket too, and then --separator says so.
@@ -144,14 +146,15 @@ def _text_format(head: str, options: TableOptions) -> str:
     return "arff" if _ARFF.match(head) else "delimited"
 
 
-def _read_text(path: Path, folder: Path, options: TableOptions, expected: list[str]) -> Contents | Text:
-    if (text := as_utf8(path, folder / "decoded", options.encoding, expected)) is None:
-        raise binary_data()
-    kind = _text_format(_head(text.path, _TEXT_HEAD_BYTES).decode("utf-8-sig", errors="ignore"), options)
-    if kind == "delimited":
-        return text
+def read_text(text: Text, options: TableOptions, expected: list[str]) -> Contents:
+    """All the rows of decoded text, whatever its format."""
+    kind = text_format(text, options)
     limits.check_size(text.size)
-    if kind == "arff":
+    if kind == "delimited":
+        from qlof_core.sources.formats.delimited import read_delimited
+
+        contents = read_delimited(text, options, expected)
+    elif kind == "arff":
         from qlof_core.sources.formats.arff import read_arff
 
         contents = read_arff(text.path)

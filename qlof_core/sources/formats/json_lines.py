@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -45,18 +46,34 @@ def read_json(path: Path, options: TableOptions, expected: list[str]) -> Content
         raise _too_deep() from error
 
 
+def read_records(path: Path, first_line: int = 1) -> Contents:
+    """A run of lines that are each one record. Messages count its lines from `first_line`."""
+    try:
+        return _read_regular(path) or _from_objects(_values(path.read_text(encoding="utf-8-sig"), first_line))
+    except RecursionError as error:
+        raise _too_deep() from error
+
+
+def opening_records(path: Path) -> list[dict[str, Any]]:
+    """The file's first records, if it has one object a line. Else none."""
+    with path.open("rb") as file:
+        sample = file.read(_SAMPLE_BYTES) + file.readline(_SAMPLE_BYTES)
+    with suppress(ValueError, RecursionError):
+        records = [json.loads(line) for line in sample.splitlines() if line.strip()]
+        if len(records) > 1 and all(isinstance(record, dict) for record in records):
+            return records
+    return []
+
+
 def _too_deep() -> Refusal:
     return Refusal(f"nests JSON deeper than the limit of {_DEEPEST} levels. Give one flat record a line.")
 
 
 def _read_regular(path: Path) -> Contents | None:
     """None unless the file is one object a line, with the keys and types that its first lines show."""
-    with path.open("rb") as file:
-        sample = file.read(_SAMPLE_BYTES) + file.readline(_SAMPLE_BYTES)
+    if not (records := opening_records(path)):
+        return None
     try:
-        records = [json.loads(line) for line in sample.splitlines() if line.strip()]
-        if len(records) < 2 or not all(isinstance(record, dict) for record in records):
-            return None
         schema = pa.schema(_fields(records, 1))
         parse = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error")
         contents = typed_contents(pyarrow.json.read_json(pa.OSFile(bytes(path)), parse_options=parse))
@@ -91,7 +108,7 @@ def _type_of(values: list[Any], depth: int) -> pa.DataType:
     return pa.int64() if int in kinds else pa.bool_() if bool in kinds else pa.string()
 
 
-def _values(text: str) -> Iterator[Any]:
+def _values(text: str, first_line: int = 1) -> Iterator[Any]:
     decoder, place = json.JSONDecoder(strict=False), 0
     while (gap := _BETWEEN_VALUES.match(text, place)) and (start := gap.end()) < len(text):
         try:
@@ -99,7 +116,7 @@ def _values(text: str) -> Iterator[Any]:
         except ValueError as error:
             is_one_line = text[start] == "{" and text[start + 1 : start + 2] != "\n"
             at = start if is_one_line else getattr(error, "pos", start)
-            line, begin = text.count("\n", 0, at) + 1, text.rfind("\n", 0, at) + 1
+            line, begin = text.count("\n", 0, at) + first_line, text.rfind("\n", 0, at) + 1
             shown = text[begin : begin + 200].partition("\n")[0]
             raise Refusal(
                 f"is not valid JSON on line {line:,} ({quoted(shown)}). "
