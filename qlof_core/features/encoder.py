@@ -1,14 +1,12 @@
 """From a table's parsed columns to the matrix that is scored: gaps filled, scaled, and all in numbers."""
 
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
 from qlof_core.base.arrays import Floats, Ints, offsets_of
-from qlof_core.base.errors import InputError
 from qlof_core.features.codes import CategoryCode, ClockCode, fit_categories
 from qlof_core.features.dates import DAY, WEEK
 from qlof_core.features.nearest import choose_donors, distinct_rows, fill_from_nearest
@@ -16,7 +14,6 @@ from qlof_core.features.scaling import Scaling, fit_scaling
 from qlof_core.features.table import TIME_KINDS, Table
 from qlof_core.settings import Settings
 
-FORMAT = 1
 # Two categories are 1 apart, which is the width that a scaling gives to a column of numbers. Standard scaling
 # sets the variance instead, and two rows of a column with variance 1 are about sqrt(2) apart.
 _CATEGORY_DISTANCE = {"standard": 2**0.5}
@@ -74,38 +71,6 @@ class Encoder:
         sums = np.zeros((len(parts), len(self.widths)))
         sums[:, self.used] = np.add.reduceat(parts, offsets_of(self._coordinate_counts)[:-1], axis=1)
         return sums
-
-    def to_json(self) -> dict[str, Any]:
-        """JSON values, from which `from_json` makes an encoder that gives the same bits."""
-        donors = None if self.donors is None else _with_nulls(self.donors)
-        return {
-            "format": FORMAT,
-            "widths": self.widths,
-            "used": self.used,
-            "codes": {str(feature): asdict(code) for feature, code in self.codes.items()},
-            "scale": self.scaling.method,
-            "scaling": [
-                each.tolist() for each in (self.scaling.unit, self.scaling.center, self.scaling.spread)
-            ],
-            "fill": self.fill.tolist(),
-            "donors": donors,
-        }
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        if stored["format"] > FORMAT:
-            raise InputError("The stored columns were written by a newer qlof. Upgrade qlof to use them.")
-        return cls(
-            tuple(stored["widths"]),
-            tuple(stored["used"]),
-            {
-                int(feature): CategoryCode(**code) if "levels" in code else ClockCode(**code)
-                for feature, code in stored["codes"].items()
-            },
-            Scaling(stored["scale"], *np.array(stored["scaling"], dtype=float)),
-            np.array(stored["fill"], dtype=float),
-            None if stored["donors"] is None else np.array(stored["donors"], dtype=float),
-        )
 
     @cached_property
     def _spans(self) -> dict[int, slice]:
@@ -184,13 +149,6 @@ def fit_encoder(
     return (
         _with_ties_broken(encoder, table, rows, settings.k) if len(values) ** 2 > _MOST_ENTRIES else encoder
     )
-
-
-def _with_nulls(values: Floats) -> list:
-    """JSON has no NaN."""
-    cells = values.astype(object)
-    cells[np.isnan(values)] = None
-    return cells.tolist()
 
 
 def _has_gaps(values: Floats) -> bool:

@@ -123,7 +123,7 @@ def describe_gaps(
 
 
 def follow_rule(
-    missing: str, gaps: dict[str, Ints], found: str, wanted: Mask, has_baseline: bool
+    missing: str, gaps: dict[str, Ints], found: str, wanted: Mask, medians_of: str
 ) -> tuple[Mask, str]:
     """The rows to score and a warning, for a table with gaps. `found` describes them."""
     whole = wanted.copy()
@@ -140,8 +140,9 @@ def follow_rule(
             f"Skipped {affected} without a usable number (rows count from 0): {found}. "
             + advice("To score such rows, pass {missing=median} or {missing=nearest}.")
         )
-    median = "the baseline's median" if has_baseline else "the column's median"
-    filling = {"median": median, "zero": "0", "nearest": "values of the nearest rows"}[missing]
+    filling = {"median": f"{medians_of}'s median", "zero": "0", "nearest": "values of the nearest rows"}[
+        missing
+    ]
     return wanted, f"Put {filling} in the gaps of {affected} (rows count from 0): {found}."
 
 

@@ -21,7 +21,7 @@ from qlof_core.features.marks import Marks
 from qlof_core.features.parsing import Parser
 from qlof_core.features.roles import Roles, find_roles
 from qlof_core.features.suspects import gap_mark_warnings, spelling_warnings, suspect_warnings, verdict_on
-from qlof_core.features.table import Drawn, Form, GroupLabel, Groups, Schema, Table, Verdict
+from qlof_core.features.table import Drawn, Form, GroupLabel, Groups, Table, Verdict
 from qlof_core.features.totals import find_totals
 from qlof_core.settings.reading import AUTO, TableOptions
 from qlof_core.sources.formats.contents import ROW_NAME, Contents
@@ -30,7 +30,7 @@ from qlof_core.sources.refusal import Refusal, refusals_of
 from qlof_core.sources.spellings import SPACES
 
 
-def expected_names(options: TableOptions, baseline: Table | Schema | None = None) -> list[str]:
+def expected_names(options: TableOptions, baseline: Table | None = None) -> list[str]:
     """Column names that the input should have. They help a reader to find its header."""
     if baseline:
         return [*baseline.features, *options.group_by]
@@ -49,7 +49,7 @@ def load_table(
     options: TableOptions,
     *,
     name: str,
-    baseline: Table | Schema | None = None,
+    baseline: Table | None = None,
     is_baseline: bool = False,
     keep_out: Sequence[str] = (),
     keep_constants: bool = False,
@@ -67,14 +67,13 @@ def load_table(
     row. Messages count its rows from that number, and `Table.kept` counts them from 0. `drawn` marks a
     sample of such a table. It gets no warnings about single rows, which the chunks will give.
     """
-    schema = baseline.schema if isinstance(baseline, Table) else baseline
     with refusals_of(name):
-        roles = find_roles(contents.cells.column_names, options, schema, is_baseline, keep_out)
+        roles = find_roles(contents.cells.column_names, options, baseline, is_baseline, keep_out)
         # R and pandas' JSON write each row's name as a field of its own.
         is_free = ROW_NAME not in (roles.label, *roles.required, *roles.kept_out)
         if options.id is None and ROW_NAME in contents.row_names and is_free:
             roles = replace(roles, id=ROW_NAME)
-        loader = _Loader(contents, options, roles, schema, first_row, drawn)
+        loader = _Loader(contents, options, roles, baseline, first_row, drawn)
         return loader.table(name, keep_constants, is_baseline)
 
 
@@ -103,7 +102,7 @@ class _Loader:
         contents: Contents,
         options: TableOptions,
         roles: Roles,
-        baseline: Schema | None,
+        baseline: Table | None,
         first_row: int | None,
         drawn: Drawn | None,
     ) -> None:
@@ -182,6 +181,7 @@ class _Loader:
             levels={place: each.levels for place, each in enumerate(features.values()) if each.levels},
             groups=groups,
             suspects=suspects,
+            role="the sample" if self.parser.drawn and not is_baseline else "the baseline",
         )
 
     def _watch_constants(self, choice: Choice) -> dict[str, float]:
@@ -210,9 +210,10 @@ class _Loader:
     def _unused(self, choice: Choice, labels: list[GroupLabel], of_row: Ints, keep_constants: bool) -> Mask:
         """Of shape (groups, features): the features that each group does without."""
         if self.baseline:
+            known = self.baseline.groups.unused if self.baseline.groups else {}
             unused = np.zeros((len(labels), len(choice.features)), dtype=bool)
             for group, label in enumerate(labels):
-                unused[group, list(self.baseline.unused.get(label, ()))] = True
+                unused[group, list(known.get(label, ()))] = True
             return unused
         unused, sparse = unused_columns(
             choice.features, self.roles.required, of_row, self.missing, keep_constants
@@ -232,7 +233,9 @@ class _Loader:
             self.warnings += on_zero
             return wanted
         found = gaps.describe_gaps(choice.features, gap_rows, self.names, self.parser.contents.cells)
-        scored, warning = gaps.follow_rule(self.missing, gap_rows, found, wanted, self.baseline is not None)
+        scored, warning = gaps.follow_rule(
+            self.missing, gap_rows, found, wanted, self.baseline.role if self.baseline else "the column"
+        )
         if not scored.any() and not self.is_chunk:
             fix = on_zero or [
                 advice("Leave out the emptiest columns with {exclude}, or pass {missing=median}.")

@@ -27,6 +27,14 @@ _NOTED = re.compile(f"{spellings.FLAGGED}|{_SIDED.pattern}")
 # Provisional, estimated, a break in the series, revised, unreliable. No unit is spelled with these alone.
 _COMMON_FLAGS = "[pebru]{1,3}|[PER]"
 _DIGITS = "0123456789.,+()eE" + MINUSES + GROUPERS
+_RESPELLINGS = (
+    (r"^(?:na|n/a|nan|nat|null|\\n)$", ""),
+    ("^true$", "1"),
+    ("^false$", "0"),
+    (r"^([-+]?\d+),(\d+(?:e[-+]?\d+)?)$", r"\1.\2"),
+    (r"^(\d{4}-\d\d-\d\d)[t ](\d\d:\d\d:\d\d)(?:\.0+|(\.\d*[1-9])0*)?(?:z|\+00(?::?00)?)?$", r"\1 \2\3"),
+    (" 00:00:00$", ""),
+)
 
 
 @dataclass
@@ -246,6 +254,19 @@ def _read_words(texts: pa.Array) -> tuple[Floats, int]:
     if (infinite := matches(texts, spellings.INFINITE)).any():
         values[infinite] = np.where(matches(texts, spellings.NEGATIVE), -np.inf, np.inf)[infinite]
     return values, int(np.count_nonzero(np.isnan(values) & ~is_missing(texts)))
+
+
+def plain_spelling(texts: pa.Array) -> pa.Array:
+    """Trimmed cells in one spelling, whichever format held them, so that a hash of them is the same.
+
+    A gap becomes "", true and false 1 and 0, a decimal comma a point, and a time stamp loses its idle zeros.
+    """
+    texts = pc.utf8_lower(texts)
+    # Most columns have no such cell, and looking is faster than replacing.
+    if matches(texts, "|".join(pattern for pattern, _ in _RESPELLINGS)).any():
+        for pattern, plain in _RESPELLINGS:
+            texts = pc.replace_substring_regex(texts, pattern, plain)
+    return texts
 
 
 def is_missing(texts: Column) -> Mask:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from qlof_core.base.advice import Mention, Message, advice
 from qlof_core.base.wording import all_quoted, quoted
-from qlof_core.features.table import Form, Schema
+from qlof_core.features.table import Form, Table
 from qlof_core.settings.reading import AUTO, TableOptions
 from qlof_core.sources.names import Names
 from qlof_core.sources.refusal import Refusal
@@ -36,13 +36,13 @@ class Roles:
 def find_roles(
     columns: list[str],
     options: TableOptions,
-    baseline: Schema | None = None,
+    baseline: Table | None = None,
     is_baseline: bool = False,
     keep_out: Sequence[str] = (),
 ) -> Roles:
     """Find the named columns however they were typed, and refuse a column that is given two roles."""
     names = Names(columns)
-    in_baseline = Names(baseline.column_names if baseline else ())
+    in_baseline = Names(baseline.cells.column_names if baseline else ())
 
     def find(setting: str, *typed: str | None, is_needed: bool = False) -> list[str]:
         # Of a baseline and its new rows, one may lack a column that is no feature.
@@ -98,7 +98,7 @@ def _two_roles(name: str, as_feature: str, other: str) -> Refusal:
     return Refusal(Message(cause, first, " and in ", second, ". Take it out of one of them."))
 
 
-def _baseline_features(names: Names, baseline: Schema) -> list[str]:
+def _baseline_features(names: Names, baseline: Table) -> list[str]:
     found = {feature: names.find(feature) for feature in baseline.features}
     uses = Counter(found.values())
     if len(uses) < len(found):

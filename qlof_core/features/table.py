@@ -1,8 +1,8 @@
-"""A user's table with its columns parsed, and what reading more rows like it needs."""
+"""A user's table with its columns parsed."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -82,34 +82,6 @@ class Groups:
 
 
 @dataclass(frozen=True)
-class Schema:
-    """A table without its rows: all that is needed to read new rows by its columns. See `Table`."""
-
-    name: str
-    column_names: tuple[str, ...]
-    features: tuple[str, ...]
-    forms: tuple[Form, ...]
-    constants: dict[str, float]
-    decimal: Mark | None
-    unused: dict[GroupLabel, tuple[int, ...]]
-
-    def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"forms": list(map(asdict, self.forms)), "unused": list(self.unused.items())}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        return cls(
-            stored["name"],
-            tuple(stored["column_names"]),
-            tuple(stored["features"]),
-            tuple(Form(**form) for form in stored["forms"]),
-            stored["constants"],
-            stored["decimal"],
-            {tuple(label): tuple(places) for label, places in stored["unused"]},
-        )
-
-
-@dataclass(frozen=True)
 class Table:
     """Parsed columns, which an `Encoder` turns into the matrix that is scored."""
 
@@ -145,6 +117,8 @@ class Table:
     groups: Groups | None = None
     # The features that seem to measure nothing.
     suspects: dict[str, Verdict] = field(default_factory=dict)
+    # What messages call it when other rows are scored against it.
+    role: str = "the baseline"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "forms", self.forms or (Form(),) * len(self.features))
@@ -153,11 +127,6 @@ class Table:
     def starts(self) -> Ints:
         """Feature j has the slots `starts[j]:starts[j + 1]` of `values`."""
         return offsets_of(np.array([form.width for form in self.forms]))
-
-    @cached_property
-    def schema(self) -> Schema:
-        names, unused = tuple(self.cells.column_names), self.groups.unused if self.groups else {}
-        return Schema(self.name, names, self.features, self.forms, self.constants, self.decimal, unused)
 
     def filled(self, rows: Ints) -> Mask:
         """Of shape (rows, features): the cells of these kept rows that are gaps, which qlof fills in."""

@@ -14,7 +14,7 @@ from qlof_core.base.wording import counted, listed, quoted
 from qlof_core.features.gaps import RowNames
 from qlof_core.features.numbers import Numbers
 from qlof_core.features.sums import grand_totals, subtotals
-from qlof_core.sources.spellings import MISSING, SPACES
+from qlof_core.sources.spellings import MISSING, SPACES, is_number
 
 # For each statistic: what its row is called, and the values that such a row may hold.
 _STATISTICS: dict[str, tuple[str, Callable[[Floats], list[float]]]] = {
@@ -115,9 +115,9 @@ def find_totals(
 
 
 def _name(texts: list[pa.ChunkedArray], row: int) -> str:
-    """A row's first cell of text, or ""."""
+    """A row's first cell that is no number, or ""."""
     cells = ((column[row].as_py() or "").strip(SPACES) for column in texts)
-    return next((cell for cell in cells if cell.lower() not in MISSING), "")
+    return next((cell for cell in cells if cell.lower() not in MISSING and not is_number(cell)), "")
 
 
 def _labels(texts: list[pa.ChunkedArray]) -> dict[int, _Label]:

@@ -148,7 +148,7 @@ def encode_new_rows(
         if (rows := len(groups.rows(group))) and label in by_label:
             parts.append(encode(table, group, settings, by_label[label], numbers))
         elif rows:
-            why = "has too few rows in the baseline" if label in in_baseline else _NOT_IN_BASELINE
+            why = f"has too few rows in {baseline.table.role}" if label in in_baseline else _NOT_IN_BASELINE
             skipped.append(GroupFacts(name=groups.name(group), rows=rows, skipped=why))
     return _of_parts(source, table, parts, skipped)
 

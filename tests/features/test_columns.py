@@ -12,6 +12,7 @@ import pytest
 
 from qlof_core.base.advice import as_keyword, worded
 from qlof_core.base.errors import InputError
+from qlof_core.features.numbers import plain_spelling
 from tests.definition import lof_by_definition
 from tests.sources.files import (
     FORMATS,
@@ -270,3 +271,21 @@ def test_messages_can_be_worded_for_python(read):
     with pytest.raises(InputError) as caught:
         read("x,{k}\n1,2\n", exclude=("{id}",))
     assert caught.value.settings == ("exclude",)
+
+
+def test_a_cell_has_one_plain_spelling_whichever_format_held_it():
+    alike = [
+        [
+            "2024-03-05 15:10:00",
+            "2024-03-05T15:10:00Z",
+            "2024-03-05 15:10:00.000000",
+            "2024-03-05 15:10:00+00",
+        ],
+        ["2024-03-05 15:10:00.25", "2024-03-05T15:10:00.250"],
+        ["2024-03-05", "2024-03-05 00:00:00.000"],
+        ["1", "TRUE", "true"],
+        ["-1.5", "-1,5"],
+        ["", "NA", "\\N"],
+    ]
+    for cells in alike:
+        assert plain_spelling(pa.array(cells)).to_pylist() == cells[:1] * len(cells)

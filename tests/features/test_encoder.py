@@ -1,15 +1,12 @@
 """Categories, dates, lists and gaps as coordinates."""
 
-import json
-
 import numpy as np
 import pyarrow as pa
 import pytest
 from scipy.spatial.distance import cdist, pdist
 from sklearn.preprocessing import StandardScaler
 
-from qlof_core.features.encoder import Encoder, fit_encoder
-from qlof_core.features.table import Schema
+from qlof_core.features.encoder import fit_encoder
 from tests.definition import lof_by_definition
 from tests.sources.files import FORMATS, as_text, each, warning
 
@@ -178,7 +175,7 @@ def test_medians_go_in_before_scaling(read):
 
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("missing", ["median", "zero", "nearest"])
-def test_no_bit_depends_on_row_order_chunks_or_storage(read, scale, missing):
+def test_no_bit_depends_on_row_order_or_chunks(read, scale, missing):
     columns, options = mixed(), EVERY_KIND | {"scale": scale, "missing": missing}
     table, encoder = read.fitted(columns, **options)
     expected = encoder.encode(table)
@@ -186,11 +183,9 @@ def test_no_bit_depends_on_row_order_chunks_or_storage(read, scale, missing):
     backwards = read.matrix({name: cells[::-1] for name, cells in columns.items()}, **options)
     np.testing.assert_array_equal(backwards[::-1], expected)
 
-    stored = json.loads(json.dumps([table.schema.to_json(), encoder.to_json()], allow_nan=False))
-    schema, encoder = Schema.from_json(stored[0]), Encoder.from_json(stored[1])
     for start, end in ((0, 1), (1, 3), (3, 60)):
         part = {name: cells[start:end] for name, cells in columns.items()}
-        chunk = read(part, **options, baseline=schema, first_row=start)
+        chunk = read(part, **options, baseline=table, first_row=start)
         np.testing.assert_array_equal(encoder.encode(chunk), expected[start:end])
 
 

@@ -209,7 +209,7 @@ SUMMARIES = {
         *SOUTH,
         summed("Grand Total", ROWS),
     ],
-    "a block of one": [ROWS[0], summed("", ROWS[:1]), *ROWS[1:], summed("", ROWS[1:])],
+    "a block of one": [row for part in (ROWS[:1], ROWS[1:6], SOUTH) for row in (*part, summed("", part))],
     "by kind": [*ROWS, summed("Total cash", ROWS[::2]), summed("Total card", ROWS[1::2])],
     "a laboratory's footer": [
         *ROWS,
@@ -256,6 +256,11 @@ def test_hundreds_of_subtotals(read):
 def test_rows_that_are_only_called_so_are_scored(read, text):
     table = read(text)
     assert len(table.kept) == table.cells.num_rows and table.warnings == ()
+
+
+def test_the_doses_of_an_experiment_are_no_sums(read):
+    columns = {"plot": ["a"] * 12, "dose": [0, 0.2, 0.4, 0.6] * 3, "yield": A}
+    assert len(read(columns).kept) == 12
 
 
 @pytest.mark.parametrize("highest", [3, 10, 100])

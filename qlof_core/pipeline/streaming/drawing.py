@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from qlof_core.analysis.cells import as_text
 from qlof_core.base.arrays import Ints, Keys, offsets_of, row_sums
 from qlof_core.base.buffers import Column, floats_of, mask_of
+from qlof_core.features.numbers import plain_spelling
 from qlof_core.sources.names import Names
 
 # With groups, the highest bits of a key tell the group, so that each group's keys lie together.
@@ -85,7 +86,7 @@ def _cell_keys(column: Column) -> Keys:
         return row_sums(_mixed(_cell_keys(pc.list_flatten(column))), offsets_of(lengths))
     texts = pc.utf8_trim_whitespace(as_text(column))
     coded = pc.dictionary_encode(texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts)
-    levels = coded.dictionary
+    levels = plain_spelling(coded.dictionary)
     by_level = np.fromiter(
         map(zlib.crc32, levels.cast(pa.large_binary()).to_pylist()), np.uint64, len(levels)
     )
