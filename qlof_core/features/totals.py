@@ -50,7 +50,7 @@ _STRONG = ("sum", "mean")
 _UNNAMED = ("count", "deviation", "standard error", "variation", "variance", "range")
 _ANY_WORD = "|".join(words for words, _ in _STATISTICS.values())
 # The word alone, or with the name of what it sums up, as in "North Total" and "Total for May".
-_WITH_OTHERS = r"(?i)^[\s*=]*(?:{0})(?:[ :.(/]|$)|[ -](?:{0})[.:\s]*$"
+_WITH_OTHERS = "(?i)^[\\s\u00a0*=]*(?:{0})(?:[ \u00a0:.(/]|$)|[ \u00a0-](?:{0})[.:\\s\u00a0]*$"
 _LABEL = _WITH_OTHERS.format(_ANY_WORD)
 _ALONE = {kind: re.compile(rf"(?i)^(?:{words})\.?$") for kind, (words, _) in _STATISTICS.items()}
 _WITHIN = {kind: re.compile(_WITH_OTHERS.format(words)) for kind, (words, _) in _STATISTICS.items()}
@@ -98,7 +98,9 @@ def find_totals(
     is_plain, doubted = wanted.copy(), []
     is_plain[list(labels)] = False
     with np.errstate(all="ignore"):
-        unnamed = subtotals(columns, np.flatnonzero(is_plain)) if texts else []
+        # Rows with a label may belong to the chain of sums, or stand beside it.
+        among = [wanted, is_plain][: 1 + bool(labels)] if texts else []
+        unnamed = next(filter(None, (subtotals(columns, np.flatnonzero(rows)) for rows in among)), [])
         wanted[unnamed] = False
         wanted[_summaries(columns, labels, wanted)] = False
         wanted[_rest_of_footer(columns, labels, wanted)] = False
@@ -138,14 +140,14 @@ def _labels(texts: list[pa.ChunkedArray]) -> dict[int, _Label]:
 def _label(text: str) -> _Label | None:
     for patterns in (_ALONE, _WITHIN):
         for kind, pattern in patterns.items():
-            if pattern.search(text.strip("*=: ")):
+            if pattern.search(text.replace("\u00a0", " ").strip("*=: ")):
                 return _Label(text, kind, patterns is _ALONE)
     return None
 
 
 def _summaries(columns: list[Floats], labels: dict[int, _Label], wanted: Mask) -> list[int]:
     """The labelled rows that agree with the block above them, the one below, a run of blocks or the table."""
-    count, rows = len(columns[0]), list(labels)
+    count, rows = len(columns[0]), [row for row in labels if wanted[row]]
     is_data, is_plain = wanted.copy(), wanted.copy()
     is_plain[rows] = False
     # Where the rows begin that the first, second and later row of a run of summaries would sum up.

@@ -68,7 +68,7 @@ ACCOUNTING_ZERO = f"^(?:{_CURRENCY}{_GAP}-|-{_GAP}{_CURRENCY})$"
 # A figure and a statistics office's flags or footnote: 51.3 p, 51.3 (e), 51.3*. One group is the figure.
 _FLAG = "[abcdefinprsuxz]"
 _NOTES = (
-    rf" +(?:{_FLAG}(?:[ ,]?{_FLAG}){{0,2}}|[AEPR]|[0-9]\))",
+    rf"[{_INNER_SPACES}]+(?:{_FLAG}(?:[ ,]?{_FLAG}){{0,2}}|[AEPR]|[0-9]\))",
     r" ?[(\[](?:[a-zA-Z]{1,2}|(?:[Nn]ote )?[0-9])[)\]]",
     " ?[*†‡ᵃᵇᵉᵖʳ]{1,3}",
 )
@@ -100,7 +100,7 @@ def side_pattern(word: str) -> str:
     spelled = f"(?:{word}|{word.lower()}|{word.title()})\\.?"
     currency = f"(?:{_CURRENCY}|{'|'.join(map(re.escape, CURRENCY_WORDS))})"
     amount = f"(?:{currency} ?)?[0-9][0-9.,' ]*?(?: ?{currency})?"
-    return rf"^({amount}) ?(?:{spelled}|\({spelled}\))$|^{spelled} ?([0-9][0-9,' ]*[.,][0-9]{{2}})$"
+    return rf"^({amount}){_GAP}(?:{spelled}|\({spelled}\))$|^{spelled}{_GAP}([0-9][0-9,' ]*[.,][0-9]{{2}})$"
 
 
 def is_number(cell: str) -> bool:

@@ -96,7 +96,7 @@ def test_the_index_of_joined_frames_in_parquet(read):
         (["50.10", "$90.50 CR", "7"], [50.1, -90.5, 7], "CR were read as negative"),
         (["50.10", "90.50 DR", "7"], [50.1, -90.5, 7], "DR were read as negative"),
         (["51.3p", "49.2", "7 b p", "8 [note 1]", "9 2)", "3 A"], [51.3, 49.2, 7, 8, 9, 3], "flags"),
-        (["50.10 (Dr)", "90.50 (Cr)"], [50.1, -90.5], "CR were read as negative"),
+        (["50.10 (Dr)", "90.50\u00a0(Cr)"], [50.1, -90.5], "CR were read as negative"),
         (["50.10 EUR DR", "90.50 EUR CR"], [50.1, -90.5], "CR were read as negative"),
         (["Rs. 50.10 Dr", "Rs. 1,20,090.50 Cr"], [50.1, -120090.5], "CR were read as negative"),
         (["50.10 CR", "90.50 CR"], [50.1, 90.5], None),
@@ -200,6 +200,8 @@ SUMMARIES = {
     "statistics": [*ROWS, *(summed(label, ROWS, how) for label, how in FOOTERS.items()), ["count", 12, 12]],
     "no name": [*ROWS, summed("", ROWS)],
     "all": [summed("All regions", ROWS), *ROWS],
+    "no-break spaces": [*ROWS, summed("Grand\u00a0Total", ROWS)],
+    "one without the word": [*NORTH, summed("North", NORTH), *SOUTH, summed("South total", SOUTH)],
     "stars": [*with_subtotals(lambda _: "*"), summed("**", ROWS)],
     "another language": [*with_subtotals(lambda _: "Jumla"), summed("Jumla kuu", ROWS)],
     "a pivot table": [

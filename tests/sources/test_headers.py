@@ -155,6 +155,10 @@ def test_row_names_or_column_names_of_r_that_are_numbers(read, names, rows):
     assert table.features == tuple(map(str, names)) and table.id_column == "row_name"
 
 
+def test_a_title_above_the_row_names_of_r(read):
+    assert read(as_text([["Genes"], [], "abcde", *BODY], "\t")).features == tuple("abcde")
+
+
 def test_a_decimal_comma_without_quotes_is_not_taken_for_row_names(read):
     assert "3 fields on line 2" in read.refusal("name,x\nAnn,1,5\nBo,2,5\nCy,7,25\n")
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -216,6 +217,9 @@ def _is_escaped(lines: list[str], separator: str) -> bool:
 def _header_without_corner(rows: list[Row], lines: list[str], separator: str) -> int | None:
     """The place of a first line that has no cell above the rows' names, as R's write.table leaves it."""
     places = [at for at, row in enumerate(rows) if row.filled and not row.is_remark]
+    if places and len(rows[places[-1]].cells) > 2:
+        # Titles may stand above it.
+        places = list(dropwhile(lambda at: len(rows[at].cells) == 1, places))
     header, *body = [rows[at] for at in places] or [Row([], 0)]
     if len(body) < 2 or any(len(row.cells) != len(header.cells) + 1 for row in body):
         return None
