@@ -261,7 +261,11 @@ def gap_mark_warnings(features: dict[str, Numbers]) -> list[str]:
 
 def _cells_marked(values: Floats, extreme: float, is_usual_mark: bool) -> int:
     """How many cells hold a column's lowest or highest value, if that seems to mark a gap. Else 0."""
-    if not (is_usual_mark or _HUGE <= abs(extreme) < np.inf or (extreme < 0 and extreme % 1 == 0)):
+    # Most columns of whole numbers show other negative values at once.
+    may_be_lone = (
+        extreme < 0 and extreme % 1 == 0 and not ((values[:1000] < 0) & (values[:1000] > extreme)).any()
+    )
+    if not (is_usual_mark or may_be_lone or _HUGE <= abs(extreme) < np.inf):
         return 0
     count, rest = int(np.count_nonzero(values == extreme)), values[np.isfinite(values) & (values != extreme)]
     if not len(rest) or (count == 1 and (len(rest) == 1 or not is_usual_mark)):
