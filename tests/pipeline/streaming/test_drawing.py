@@ -50,3 +50,13 @@ def test_ranks_by_chunk_are_those_of_one_stable_sort(chunks):
     ranker = Ranker(np.sort(scores))
     ranks = np.concatenate([ranker.ranks(np.array(chunk)) for chunk in chunks])
     assert ranks.tolist() == (np.argsort(np.argsort(-scores, kind="stable")) + 1).tolist()
+
+
+def test_times_and_truth_values_have_one_key_as_types_and_as_text():
+    typed = {
+        "when": np.array(["2024-03-05T15:10", "2024-03-06"], "M8[us]"),
+        "ok": [True, False],
+        "x": [1.5, None],
+    }
+    text = {"when": ["2024-03-05T15:10:00Z", "2024-03-06"], "ok": ["1", "FALSE"], "x": ["1,5", "NA"]}
+    assert (row_keys(pa.table(typed), 0, (), ()) == row_keys(pa.table(text), 0, (), ())).all()
