@@ -147,7 +147,6 @@ class ShallowBackend(Backend):
     ) -> Bounded:
         """The weighted mean of each wanted row's values."""
         wanted, step = problem.wanted, 2 if isinstance(problem, ReachProblem) else 3
-        run.usage.classical("a row's terms are scaled by the next power of two above the largest")
         lengths, row = np.diff(entries.offsets), row_of_entry(entries.offsets)
         # Never narrower than planned: a narrower circuit bears more powers, which the quote left out.
         size = max(int(lengths[wanted].max()), min(self.settings.k, len(problem.weights)))
@@ -159,8 +158,8 @@ class ShallowBackend(Backend):
         weights[place] = entries.multiplicity[used]
         terms[place] = values[used]
         terms *= weights / weights.sum(axis=1, keepdims=True)
-        scale = np.ldexp(1.0, np.frexp(terms.max(axis=1))[1])
-        roots = np.sqrt(terms / scale[:, None])
+        scale = self._scale_above(terms.max(axis=1), size, run)
+        roots = np.sqrt(np.minimum(terms / scale[:, None], 1))
 
         if not is_scan and self._row_by_row(run):
             lines = zip(roots, lengths[wanted], problem.keys[wanted].tolist(), strict=True)
@@ -174,9 +173,19 @@ class ShallowBackend(Backend):
         _record_decided(
             run,
             range_ruled_out=1 - np.median((total.high - total.low) / (lengths[wanted] - 0.5)),
-            spread_from_counts=_share_of_variance(np.log(total.value), np.log(total.value * scale)),
+            spread_from_counts=_unexplained(np.log(total.value * scale), np.log(scale)),
         )
         return total.times(scale)
+
+    def _scale_above(self, largest: Floats, entries: int, run: StageRun) -> Floats:
+        """A coarse scale for each row's terms, which leaves the rest of the mean to the measurement."""
+        scale, step = np.ldexp(1.0, np.frexp(largest)[1]), "two"
+        if self.meter.packs(entries, run):
+            # Lines bear few Grover rounds. A vector that fills a quarter of its scale reads 1 after one
+            # round whatever its exact length, and a higher fill keeps most rows clear of that blind spot.
+            scale, step = np.where(largest * np.sqrt(2) <= scale, scale / np.sqrt(2), scale), "the root of two"
+        run.usage.classical(f"a row's terms are scaled by the next power of {step} above the largest")
+        return scale
 
     def _row_by_row(self, run: StageRun) -> bool:
         """Whether each new row gets batches of its own, so that its score owes nothing to the others."""
@@ -200,9 +209,9 @@ def _record_decided(run: StageRun, **shares: float) -> None:
     run.usage.details["decided_by_measurement"] = clipped
 
 
-def _share_of_variance(part: Floats, whole: Floats) -> float:
-    centered = whole - whole.mean()
-    return float(part @ centered / (centered @ centered)) if centered.any() else 0.0
+def _unexplained(values: Floats, by: Floats) -> float:
+    """The share of the values' variance that the best straight line through `by` leaves."""
+    return 1 - float(np.corrcoef(values, by)[0, 1]) ** 2 if np.ptp(values) and np.ptp(by) else 1.0
 
 
 def _for_all_rows(means: Bounded, wanted: Mask) -> Means:
