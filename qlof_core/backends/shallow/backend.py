@@ -183,7 +183,10 @@ class ShallowBackend(Backend):
         if self.meter.packs(entries, run):
             # Lines bear few Grover rounds. A vector that fills a quarter of its scale reads 1 after one
             # round whatever its exact length, and a higher fill keeps most rows clear of that blind spot.
-            scale, step = np.where(largest * np.sqrt(2) <= scale, scale / np.sqrt(2), scale), "the root of two"
+            scale, step = (
+                np.where(largest * np.sqrt(2) <= scale, scale / np.sqrt(2), scale),
+                "the root of two",
+            )
         run.usage.classical(f"a row's terms are scaled by the next power of {step} above the largest")
         return scale
 

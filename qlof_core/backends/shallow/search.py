@@ -29,6 +29,9 @@ _HEADROOM = 1.2
 _WORTHWHILE = 0.7
 # A value this close to its scale may have been cut off by it.
 _CUT_OFF = 0.97
+# Of thousands of surveyed pairs a few lie outside their bounds, and a neighbor that is ruled out stays out.
+# So the rough survey of a packed device rules a pair out only with this much more room below its bound.
+_SURVEY_DOUBT = 0.5
 _SURVEY_SHARE = 0.75
 # Differences that agree in so many bits are within the tolerance for ties.
 _ALIKE_BITS = 31
@@ -80,10 +83,10 @@ class PairSearch:
             scale = np.minimum(self.widest, measured.high * (1 if self.packed else _HEADROOM))
             cut_off = (measured.value > _CUT_OFF * self.scale) & (self.scale < self.widest)
             # The survey chose its pairs for reading low, so each is measured afresh at least once.
-            chosen = (surveyed_only | cut_off | (scale < _WORTHWHILE * self.scale) | self.packed) & (
-                scale > 0
-            )
-            chosen &= np.bincount(self.kind_of_pair, self._possible()[self.pairs]) > 0
+            chosen = surveyed_only | cut_off | (scale < _WORTHWHILE * self.scale) | self.packed
+            doubt = _SURVEY_DOUBT * (measured.value - measured.low) * (surveyed_only & self.packed)
+            possible = self._possible(measured.low - doubt)[self.pairs]
+            chosen &= (scale > 0) & (np.bincount(self.kind_of_pair, possible) > 0)
             if allowance.capped:
                 chosen = self._nearest(chosen, allowance.closer.vectors)
             if not chosen.any():
@@ -155,14 +158,14 @@ class PairSearch:
         rows = np.arange(len(order))
         return np.where(self.problem.need > 0, distances[rows, order[rows, place]], 0.0)
 
-    def _possible(self) -> Mask:
-        """The pairs whose bounds allow them to be neighbors."""
+    def _possible(self, low: Floats) -> Mask:
+        """The pairs that may be neighbors, given each kind's lower bound."""
         reach = self._radius(self._table(self.measured.high)) * (1 + TIE_TOLERANCE)
-        return self.pairs & (self._table(self.measured.low) <= reach[:, None])
+        return self.pairs & (self._table(low) <= reach[:, None])
 
     def _lists(self) -> NeighborLists:
         value, low, high = map(self._table, (self.measured.value, self.measured.low, self.measured.high))
-        offsets, query, other = _in_order(self._possible(), value)
+        offsets, query, other = _in_order(self._possible(self.measured.low), value)
         candidates = Candidates(offsets, other.astype(np.int32), low[query, other], high[query, other])
         radius = self._radius(value)
         offsets, query, other = _in_order(value <= radius[:, None] * (1 + TIE_TOLERANCE), value)
