@@ -234,7 +234,9 @@ def _validate(program, device):
         _require(name in allowed, f"the gate {name} is not supported")
         if verbatim:
             wiring = paradigm["connectivity"]["connectivityGraph"]
-            _require(str(on[0]) in wiring and {*map(str, on[1:])} <= {*wiring[str(on[0])]}, f"no qubits {on}")
+            first, *others = map(str, on)
+            known = first in wiring or any(first in each for each in wiring.values())
+            _require(known and {*others} <= {*wiring.get(first, ())}, f"no qubits {on}")
         if verbatim and name == "rx":
             _require(np.isin(np.abs(angles[0]), [math.pi / 2, math.pi]).all(), "RX cannot turn by that angle")
 
