@@ -21,6 +21,10 @@ class InputError(QlofError, ValueError):
     """The input or the settings were refused (exit status 2)."""
 
 
+class CancelledRunError(QlofError):
+    """The run was cancelled from outside, and has stopped."""
+
+
 class OutageError(QlofError):
     """A service did not answer, or was busy. The same request may work a little later."""
 

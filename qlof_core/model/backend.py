@@ -45,6 +45,8 @@ class StageRun:
     progress: Callable[[float], None] = lambda share: None
     # Called with a sentence on a step worth seeing as it happens, such as a device job's submission.
     announce: Callable[[str], None] = lambda message: None
+    # Called while device jobs are sent and awaited. It raises when the run has been cancelled.
+    checkpoint: Callable[[], None] = lambda: None
     # The store's files, for the job journal; None without a store.
     files: Files | None = None
     # Names this computation: the same after a crash or a lost artifact, another one for --rerun.

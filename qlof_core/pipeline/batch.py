@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from qlof_core.analysis.record import BatchFile, BatchSummary, RunRecord
 from qlof_core.base.advice import flag_of
-from qlof_core.base.errors import InputError, QlofError
+from qlof_core.base.errors import CancelledRunError, InputError, QlofError
 from qlof_core.base.progress import log
 from qlof_core.base.wording import printable
 from qlof_core.devices.admission import check_bills, total_of
@@ -114,6 +114,8 @@ def _attempt(
     try:
         check_location(request.input)
         return _line(request.input, request.out, "scanned", scan_file(request))
+    except CancelledRunError:
+        raise
     except Exception as error:
         cause = str(error) if isinstance(error, QlofError) else f"{type(error).__name__}: {error}"
         for name, limit in given_limits(whole).items():

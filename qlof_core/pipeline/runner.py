@@ -44,6 +44,7 @@ class StageRunner:
         self.credentials: Mapping[str, str] | None = None
         # The name under which a device's budget adds up what the whole scan spends.
         self.scan_name = ""
+        self.checkpoint: Callable[[], None] = lambda: None
         # The stages to compute although they are stored, each with the name of that re-run.
         self.reruns: dict[tuple[Comparison, Stage], str] = {}
         self._backends: dict[tuple[Any, ...], Backend] = {}
@@ -267,6 +268,7 @@ class StageRunner:
             attempt=attempt,
             scan=self.scan_name,
             credentials=self.credentials,
+            checkpoint=self.checkpoint,
         )
 
 

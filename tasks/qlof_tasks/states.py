@@ -9,9 +9,9 @@ from typing import Any, ParamSpec, TypeVar
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.exceptions import MissingContextError
-from prefect.states import Failed, State
+from prefect.states import Cancelled, Failed, State
 
-from qlof_core.base.errors import OutageError, QlofError
+from qlof_core.base.errors import CancelledRunError, OutageError, QlofError
 from qlof_core.base.progress import Throttle, log
 from qlof_core.base.wording import printable
 
@@ -29,7 +29,8 @@ def fails_plainly(function: Callable[Parameters, Any]) -> Callable[Parameters, A
         try:
             return function(*args, **kwargs)
         except QlofError as error:
-            return Failed(message=printable(str(error)), data=error)
+            ended = Cancelled if isinstance(error, CancelledRunError) else Failed
+            return ended(message=printable(str(error)), data=error)
 
     return guarded
 

@@ -132,6 +132,7 @@ class Dispatch:
             tick(sum(len(part.places) for part in pending if not part.missing))
             if not (pending := [part for part in pending if part.missing]):
                 return
+            self.run.checkpoint()
             states: Counter[str | None] = Counter()
             try:
                 if stop is None:
