@@ -96,7 +96,7 @@ class Scan:
         self.own = [each for plan in self.plans for each in plan.comparisons]
         self.known = [each for plan in self.plans if plan.baseline for each in plan.baseline.comparisons]
         self.comparisons = [*self.known, *self.own]
-        check_memory(self.comparisons)
+        check_memory(self.comparisons, with_report=True)
         self.open_rerun: OpenRerun | None = None
         self._name_work()
         self._checked = False
