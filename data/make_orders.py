@@ -30,7 +30,7 @@ Order = dict[str, Any]
 def usual_order(rng: random.Random) -> Order:
     product = rng.choice(list(PRODUCTS))
     warehouse, price, weight, usual_quantity = PRODUCTS[product]
-    quantity = max(1, round(usual_quantity * rng.lognormvariate(0, 0.3)))
+    quantity = max(1, round(usual_quantity * min(rng.lognormvariate(0, 0.3), 1.5)))
     workday = timedelta(weeks=rng.randrange(WEEKS), days=rng.randrange(5))
     return {
         "ordered_at": FIRST_MONDAY + workday + timedelta(minutes=rng.randrange(8 * 60, 17 * 60)),

@@ -40,7 +40,7 @@ _EDGE_SPREAD = 0.2
 # Over the number of rows: a few can lie evenly by chance.
 _DOUBTFUL_ROWS = 6
 # Times the share of rows in piles: between whole numbers, distances come in steps, and one step is usual.
-_GRID_SPREAD = 0.5
+_GRID_SPREAD = 1.0
 # Times the near spread: with categories, most of the survey's neighbors are just one category away.
 _WIDE_SHARE = 0.2
 
@@ -144,22 +144,31 @@ def draw_survey(reference: Points, k: int, seed: int) -> Survey | None:
     total = int(reference.weights.sum())
     if total <= _SURVEY_ROWS or k / total >= _SURVEY_K / _SURVEY_ROWS:
         return None
-    # One row from each of 256 equal runs of the sorted rows. That ignores the input's order, and
+    # One row from each of 256 equal runs along a random direction. That ignores the input's order, and
     # represents each region more evenly than independent draws do.
+    random = np.random.default_rng(seed)
+    order = _along_random_direction(reference.values, random)
     edges = np.arange(_SURVEY_ROWS + 1) * total // _SURVEY_ROWS
-    places = np.random.default_rng(seed).integers(edges[:-1], edges[1:])
-    rows, weights = np.unique(reference.weights.cumsum().searchsorted(places, "right"), return_counts=True)
+    places = reference.weights[order].cumsum().searchsorted(random.integers(edges[:-1], edges[1:]), "right")
+    rows, weights = np.unique(order[places], return_counts=True)
     return Survey(Points(reference.values[rows], weights), rows, _SURVEY_K)
 
 
 def calibrate(parts: Parts, reference: Points) -> Calibration:
     """Fit the norms to the parts of the reference's own rows."""
-    copies, coordinates = reference.weights, reference.values.shape[1]
-    least = max(_LEAST_SPREAD, _EDGE_SPREAD / math.sqrt(coordinates), _DOUBTFUL_ROWS / int(copies.sum()))
-    own, surveyed = parts.densities, parts.wide
-    local = _fit_norm(parts.factors.lof, copies, own.in_pile, least)
-    near = _fit_norm(_reach(own.lrd), copies, own.in_pile, least)
-    wide = _fit_norm(_reach(surveyed.lrd), copies, surveyed.in_pile, max(least, near.spread * _WIDE_SHARE))
+    own, surveyed, rows = parts.densities, parts.wide, int(reference.weights.sum())
+    # A large pile would otherwise be the norm, and every other row an anomaly.
+    weights = np.minimum(reference.weights, max(_USUAL_K, round(rows * (1 - _CLIP_QUANTILE))))
+    on_grid = np.average(own.in_pile, weights=weights) if np.count_nonzero(own.in_pile) > 1 else 0
+    least = max(
+        _LEAST_SPREAD,
+        _EDGE_SPREAD / math.sqrt(reference.values.shape[1]),
+        _DOUBTFUL_ROWS / rows,
+        _GRID_SPREAD * float(on_grid),
+    )
+    local = _fit_norm(parts.factors.lof, weights, own.in_pile, least)
+    near = _fit_norm(_reach(own.lrd), weights, own.in_pile, least)
+    wide = _fit_norm(_reach(surveyed.lrd), weights, surveyed.in_pile, max(least, near.spread * _WIDE_SHARE))
     doubt = max(1, local.spread / _USUAL_LOCAL_SPREAD)
     return Calibration(replace(local, spread=local.spread * doubt), near, wide)
 
@@ -187,6 +196,14 @@ def blend(parts: Parts, calibration: Calibration) -> Blend:
     )
 
 
+def _along_random_direction(values: Floats, random: np.random.Generator) -> Ints:
+    """The rows in order. A column's part in the direction follows from its values, and not from its place."""
+    direction = np.empty(values.shape[1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        direction[np.argsort(abs(values).sum(axis=0), kind="stable")] = random.normal(size=len(direction))
+        return np.argsort(values @ direction, kind="stable")
+
+
 def _levels(calibration: Calibration, parts: Parts, lof: Floats, lrd: Floats, wide: Floats) -> list[Floats]:
     """The local, near and wide readings on one scale, on which a typical row has 0 and the cut is at 4."""
     local, near = calibration.local.deviations(lof), calibration.near.deviations(_reach(lrd))
@@ -207,15 +224,11 @@ def _score(local: Floats, near: Floats, wide: Floats) -> Floats:
     return (1 + np.maximum(level, 0)) / (1 - np.minimum(level, 0))
 
 
-def _fit_norm(reading: Floats, copies: Ints, in_pile: Mask, least: float) -> Norm:
-    """Of rows that each occur `copies` times. The spread is `least` or more."""
-    # A large pile would otherwise be the norm, and every other row an anomaly.
-    weights = np.minimum(copies, max(_USUAL_K, round(copies.sum() * (1 - _CLIP_QUANTILE))))
-    piles, piled_share = np.count_nonzero(in_pile), float(np.average(in_pile, weights=weights))
-    if piles > 1:
-        least = max(least, _GRID_SPREAD * piled_share)
+def _fit_norm(reading: Floats, weights: Ints, in_pile: Mask, least: float) -> Norm:
+    """The spread is `least` or more."""
     # However few the rows, two are clipped: 2.5 rows from the top falls within the third highest.
     unclipped = max(0.5, min(_CLIP_QUANTILE, 1 - 2.5 / weights.sum()))
+    is_one_pile = np.count_nonzero(in_pile) == 1 and np.average(in_pile, weights=weights) >= unclipped
     logs = _log(reading)
     finite = np.isfinite(logs)
     if not finite.any():
@@ -223,7 +236,7 @@ def _fit_norm(reading: Floats, copies: Ints, in_pile: Mask, least: float) -> Nor
     logs, weights = logs[finite], weights[finite]
     center, top = np.quantile(logs, [0.5, unclipped], weights=weights, method="inverted_cdf")
     excess = float(np.average(np.clip(logs, center, top) - center, weights=weights))
-    if piles == 1 and piled_share >= unclipped:
+    if is_one_pile:
         # Nearly all rows are copies of one, which gives no scale. Every other row is then a gross error.
         top = logs.min() - math.log(2 * _GROSS_RATIO)
     return Norm(float(center), max(excess / _NORMAL_EXCESS, least), float(top))

@@ -145,11 +145,12 @@ def test_rare_combinations_of_categories_rank_higher_than_in_a_forest():
     assert roc_auc_score(is_odd, scan(table)["score"]) >= max(forest, 0.98)
 
 
-def test_scores_follow_the_seed_and_not_the_order_of_rows():
+def test_scores_follow_the_seed_and_not_the_order_of_rows_or_columns():
     random = np.random.default_rng(0)
     rows, order = clean_table("log-normal 0.5", 1000, 3, random).round(1), random.permutation(1000)
     scores = scan(rows)["score"]
     assert np.array_equal(scan(rows[order])["score"], scores[order])
+    assert scan(rows[:, ::-1])["score"] == pytest.approx(scores)
     assert not np.array_equal(scan(rows, seed=1)["score"], scores)
 
 
