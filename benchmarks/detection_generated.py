@@ -22,7 +22,7 @@ MIXED = "log-normal 0.5, two categories and a time"
 KINDS = ("Gaussian", "correlated", "clustered", *SKEWS, "Student's t, 3", "counts", "80% zeros", MIXED)
 COLUMNS = (1, 3, 10, 50)
 # Small tables are drawn repeatedly, until each width has about this many rows.
-ROWS_PER_WIDTH = 600
+ROWS_PER_WIDTH = 400
 CLUSTER_DRAWS = 10
 
 
@@ -89,7 +89,7 @@ def flagged_shares(kind: str, rows: int, random: np.random.Generator) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--rows", type=int, nargs="+", default=[30, 300, 5000])
+    parser.add_argument("--rows", type=int, nargs="+", default=[100, 2000])
     sizes = parser.parse_args().rows
     warnings.simplefilter("ignore")
     random = np.random.default_rng(0)

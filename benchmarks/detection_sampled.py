@@ -48,10 +48,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--label", default="label", help="the column that marks anomalies with 1")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[512, 2048, 8192])
+    parser.add_argument("--sizes", type=int, nargs="+", default=[512, 1024, 2048, 4096, 8192])
     parser.add_argument("--least-rows", type=int, default=19_000, help="leave out shorter tables")
-    parser.add_argument("--timed-rows", type=int, default=500_000)
-    parser.add_argument("--seeds", type=int, default=3, help="average over this many seeds")
+    parser.add_argument("--timed-rows", type=int, default=300_000)
+    parser.add_argument("--seeds", type=int, default=2, help="average over this many seeds")
     arguments = parser.parse_args()
     everything = labelled_tables(arguments.folder, arguments.label)
     tables = {name: pair for name, *pair in everything if len(pair[0]) >= arguments.least_rows}
