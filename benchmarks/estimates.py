@@ -18,13 +18,13 @@ from qlof_core.pipeline.in_memory import score_values
 from qlof_core.pipeline.workloads import of_table
 from qlof_core.settings import make_settings
 
-PRECISIONS = (None, 8, 16)
+PRECISIONS = (None, 12)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="further tables, as CSV or Parquet files")
-    parser.add_argument("--most-rows", type=int, default=4000, help="leave out the folder's longer tables")
+    parser.add_argument("--most-rows", type=int, default=2000, help="leave out the folder's longer tables")
     options = parser.parse_args()
     print("Each cell: the neighborhood stage, and all stages with the read-out.\n")
     print("| table | default precision | " + " | ".join(f"{bits} bits" for bits in PRECISIONS[1:]) + " |")
@@ -46,6 +46,7 @@ def _tables(folder: Path | None, most_rows: int) -> Iterator[tuple[str, Floats]]
     yield "zeros and ones, 500 x 16", random.integers(2, size=(500, 16)).astype(float)
     yield "multiples of a root beside a few other values, 600 x 3", _ties_off_a_grid(random)
     yield "clusters with one cell of 1e9, 1,000 x 4", np.vstack([clusters(999, 4), [1e9, 0, 0, 0]])
+    yield "lognormal over ten powers of ten, 500 x 3", random.lognormal(0, 4, (500, 3))
     real = {name: getattr(datasets, f"load_{name}")().data for name in ("iris", "wine", "breast_cancer")}
     real |= {path.name: read_values(path) for path in (table_files(folder) if folder else ())}
     for name, values in real.items():

@@ -7,6 +7,8 @@ from functools import partial
 from itertools import pairwise
 from operator import mul
 
+import numpy as np
+
 from qlof_core.base.arrays import Floats
 from qlof_core.quantum.codes import RESOLVED_CODE
 from qlof_core.quantum.protocol import Narrowing, Plan
@@ -202,7 +204,9 @@ def expected_narrowed_search(rows: int, k: int, plan: Plan) -> SearchCost:
 def expected_collection(rows: int, hits: Floats, marked: Floats, plan: Plan) -> tuple[Floats, Floats]:
     """The further trials, and the estimations in them, that find some of the other marked rows."""
     roots = (marked + 0.25) ** 0.5 - (marked - hits + 0.25) ** 0.5
-    return 3 * hits, 2 * _PER_NEIGHBOR * plan.repeats * math.sqrt(rows) * roots
+    # With most rows marked, a hit takes only a few preparations.
+    among_many = hits * 2.5 * rows / (marked - hits / 2 + 1)
+    return 3 * hits, np.minimum(2 * _PER_NEIGHBOR * math.sqrt(rows) * roots, among_many) * plan.repeats
 
 
 def expected_anomaly_search(rows: int, anomalies: int, plan: Plan) -> SearchCost:

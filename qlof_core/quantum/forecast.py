@@ -16,7 +16,7 @@ from qlof_core.quantum.codes import RESOLVED_CODE, Gauge, distance_scales, root_
 from qlof_core.quantum.costs import SearchCost
 from qlof_core.quantum.grid import Grid
 from qlof_core.quantum.protocol import Narrowing, Plan
-from qlof_core.quantum.readings import TIED_WIDTH, Reader, finer_code, narrowed_gauge, resolving_code
+from qlof_core.quantum.readings import TIED_WIDTH, Entries, Reader, finer_code, narrowed_gauge, resolving_code
 
 # One row with a tie can cost as much as thousands of others, so the sample is as large as is quick.
 _LEAST_ROWS, _MOST_ROWS, _MOST_ENTRIES, _MOST_CELLS = 500, 20_000, 2_000_000, 2e11
@@ -34,25 +34,34 @@ def forecast(problem: SearchProblem, nearest: ExactSearch, plan: Plan) -> Search
     if len(chosen) == 0:
         return SearchCost(0, {})
     rows = _Surroundings(problem, chosen, nearest, plan)
-    size, owners, radius, gauge = len(problem.reference), rows.owners, rows.radius, rows.last_gauge()
+    size, owners, radius = len(problem.reference), rows.owners, rows.radius
+    gauge, crowds = rows.part_crowds()
     marked = rows.marked(gauge)
     coarse, fine = costs.most_listed(size, problem.k)
     most = np.where((radius < RESOLVED_CODE * gauge.step) & (plan.narrowing is None), coarse, fine)
     kept = marked & (np.arange(len(owners)) - rows.near.offsets[owners] < most[owners])
     hits, crowd = (np.maximum(np.bincount(owners, which) - rows.minima, 0) for which in (kept, marked))
     # A search whose k minima all read as zero stops at once, among many marked rows.
-    effort = np.where((radius < gauge.step) & (hits < crowd), np.sqrt(rows.minima / (rows.minima + crowd)), 1)
+    early = np.sqrt(rows.minima / (rows.minima + crowd)) * (1 - crowd / size)
+    effort = np.where((radius < gauge.step) & (hits < crowd), early, 1)
+    if crowds:
+        # A search that got much finer did about half of its trials before, when they cost next to nothing.
+        effort[gauge.bits > crowds[0][0].bits + 3] /= 2
     minima = round(np.average(rows.minima, weights=shares))
     cost = _searching(size, minima, _Searches(shares, gauge.bits, hits, crowd, effort), plan)
 
     if plan.narrowing:
-        grid, meter = Grid(problem.reference.values), _PerfectMeter(rows, kept, shares)
+        grid, meter = Grid(problem.reference.values), _PerfectMeter(rows, shares)
         weights, on_grid = problem.reference.weights, grid.holds(problem.queries.values[chosen])
         reader = Reader(meter, plan.narrowing, weights, problem.need[chosen], grid, on_grid)
-        entries = reader.first_read(
-            owners[kept], rows.near.neighbors[kept].astype(np.int64), gauge.only(owners[kept])
-        )
-        reader.sharpen(entries, resolve=True)
+        # A row keeps its bounds from one gauge to the next. NaN stands for a row that is not yet read.
+        listed = Entries(owners, rows.near.neighbors.astype(np.int64), *np.full((2, len(owners)), np.nan))
+        for used, which in [*crowds, (gauge, kept)]:
+            new = which & np.isnan(listed.low)
+            first = reader.first_read(owners[new], listed.rows[new], used.only(owners[new]))
+            listed.low[new], listed.high[new] = first.low, first.high
+            reader.sharpen(entries := listed.only(which), resolve=which is kept)
+            listed.low[which], listed.high[which] = entries.low, entries.high
         cost = _with_readings(cost, meter.readings, plan)
     return replace(cost, sampled=len(chosen))
 
@@ -124,19 +133,27 @@ class _Surroundings:
         """Which listed rows a search with this gauge would collect."""
         return self._gaps <= (_FRINGE * gauge.step / self.radius)[self.owners]
 
-    def last_gauge(self) -> Gauge:
-        """The gauges at which the searches end, after those that meet a crowd have got finer."""
-        codes = self._first_codes()
+    def part_crowds(self) -> tuple[Gauge, list[tuple[Gauge, Mask]]]:
+        """The gauges at which the searches end, and each earlier one with the rows collected under it.
+
+        A search that meets a crowd collects some of its rows at random, and then gets finer.
+        """
+        codes, left, rounds = self._first_codes(), np.ones(len(self.owners), dtype=bool), []
+        random, allowance = np.random.default_rng(0), self._k + costs.SPARE_HITS
         while True:
             gauge = self._gauge(codes)
-            outside = self.marked(gauge) & (self._gaps > TIE_TOLERANCE)
+            crowd = self.marked(gauge) & left
+            outside = crowd & (self._gaps > TIE_TOLERANCE)
             outsiders = np.bincount(self.owners, outside)
-            gaps = np.bincount(self.owners, np.log(np.where(outside, self._gaps, 1))) / np.maximum(
-                outsiders, 1
-            )
-            finer = np.where(outsiders > self._k + costs.SPARE_HITS, finer_code(codes, np.exp(gaps)), codes)
+            logs = np.bincount(self.owners, np.log(np.where(outside, self._gaps, 1)))
+            gaps = np.exp(logs / np.maximum(outsiders, 1))
+            finer = np.where(outsiders > allowance, finer_code(codes, gaps), codes)
             if self._plan.narrowing is None or np.array_equal(finer, codes):
-                return gauge
+                return gauge, rounds
+            chance = (finer > codes) * (allowance + self._k) / np.maximum(np.bincount(self.owners, crowd), 1)
+            is_nearer = self._gaps < -(gauge.step / self.radius)[self.owners]
+            left = left & ~(crowd & (random.random(len(crowd)) < chance[self.owners]))
+            rounds.append((gauge, self.marked(gauge) & (~left | is_nearer) & (finer > codes)[self.owners]))
             codes = finer
 
     def _first_codes(self) -> Floats:
@@ -151,16 +168,13 @@ class _Surroundings:
 
 
 class _PerfectMeter:
-    """Reads the kept rows' distances to the nearest step, and counts its readings by their phase bits."""
+    """Reads the listed rows' distances to the nearest step, and counts its readings by their phase bits."""
 
-    def __init__(self, rows: _Surroundings, kept: Mask, shares: Floats) -> None:
+    def __init__(self, rows: _Surroundings, shares: Floats) -> None:
         self.scales, self.root, self._shares = rows.widest, rows.root, shares
-        pairs, distances = (
-            (rows.owners.astype(np.int64) << 32 | rows.near.neighbors)[kept],
-            rows.near.distances[kept],
-        )
+        pairs = rows.owners.astype(np.int64) << 32 | rows.near.neighbors
         order = np.argsort(pairs)
-        self._pairs, self._distances = pairs[order], distances[order]
+        self._pairs, self._distances = pairs[order], rows.near.distances[order]
         self.readings: Counter[int] = Counter()
 
     def rounding(self, gauge: Gauge) -> Floats:
@@ -201,7 +215,7 @@ def _searching(rows: int, k: int, searches: _Searches, plan: Plan) -> SearchCost
     return SearchCost(
         float(shares @ (usual.trials * effort + trials)),
         _by_bits(bits, shares * (usual.searched[plan.bits] * effort + searched)),
-        _by_bits(bits, shares * (usual.read[plan.bits] + hits * plan.readings)),
+        _by_bits(bits, shares * (usual.read[plan.bits] * effort + (hits + k * (1 - effort)) * plan.readings)),
     )
 
 

@@ -50,6 +50,15 @@ def test_each_stages_queries_are_within_twice_the_counted_ones(table, precision)
         assert counted / 2 < foreseen[stage] < counted * 2, stage
 
 
+@pytest.mark.parametrize("precision", [None, 12])
+@pytest.mark.parametrize("extreme", [1e7, 1e9])
+def test_one_extreme_cell_leaves_the_estimate_within_three_times(extreme, precision):
+    """From that row all others are nearly equally far. At a fixed precision, they all read as one point."""
+    values, settings = np.vstack([cloud(300, 4), [extreme, 0, 0, 0]]), Settings(precision=precision)
+    foreseen = foreseen_queries(estimate(*of_table(values, settings), StageRun()))
+    assert 1 / 3 < sum(foreseen.values()) / sum(counted_queries(values, settings).values()) < 3
+
+
 @pytest.mark.parametrize("precision", [None, 16])
 def test_a_shape_foresees_the_rows_that_it_assumes(precision):
     counted = counted_queries(np.random.default_rng(0).random((400, 4)), Settings(k=10, precision=precision))
@@ -69,7 +78,8 @@ def test_the_estimate_is_of_all_that_the_same_scan_computes(workdir, flags, comp
     assert not workdir.store.exists()
     assert costs["table"]["comparisons"] == comparisons
     workdir.scan(*words, backend="emulator")
-    counted = {stage: workdir.record()["stages"][stage]["oracle_queries"] for stage in STAGES}
+    parts = [part for name in ("stages", "baseline_stages") if (part := workdir.record()[name])]
+    counted = {stage: sum(part[stage]["oracle_queries"] for part in parts) for stage in STAGES}
     # The factor stage's one search for anomalies varies most.
     for stage, tolerance in zip(STAGES, (0.25, 0.05, 0.6), strict=True):
         assert foreseen_queries(costs)[stage] == pytest.approx(counted[stage], rel=tolerance), stage
