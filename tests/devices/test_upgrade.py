@@ -10,9 +10,9 @@ from tests.devices.scans import SMALL, assert_scores_are_right, listed_jobs
 from tests.devices.stand_ins.server import Call
 
 
-def thaw(workdir, name):
+def thaw(workdir, name, folder="release_0_1"):
     """Put a frozen store in place, and give the scans that filled it."""
-    with zipfile.ZipFile(Path(__file__).parent / "release_0_1" / f"{name}.zip") as archive:
+    with zipfile.ZipFile(Path(__file__).parent / folder / f"{name}.zip") as archive:
         archive.extractall(workdir.folder)
     return json.loads((workdir.folder / "scans.json").read_text())
 
@@ -53,3 +53,18 @@ def test_a_scan_that_was_waiting_collects_its_job_and_ends_within_its_budget(wor
     assert job_ids[:2] == [job.id for job in vendor.jobs[:2]]
     assert vendor.saw_each_job_once()
     assert (vendor.shots if vendor.name == "ibm" else vendor.dollars) <= float(scan["flags"][-1])
+
+
+def test_a_packed_scan_that_was_waiting_goes_on_from_its_journaled_quote(workdir, ibm):
+    """Never rewrite this archive. It holds the first journal with lines, time limits and an account."""
+    (scan,) = thaw(workdir, "packed_journal", folder=".")
+    for body in scan["submissions"]:
+        ibm.submit(Call(body.encode(), {}, {}))
+    assert [(job["state"], job["plan"]) for job in listed_jobs(workdir)] == [
+        ("done", "open"),
+        ("under way", "open"),
+    ]
+    assert "Its quote was" in repeat(workdir, scan).stderr
+    assert_scores_are_right(workdir)
+    assert ibm.saw_each_job_once()
+    assert ibm.seconds <= 40
