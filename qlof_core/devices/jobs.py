@@ -60,7 +60,11 @@ def cancel_run(files: Files, run_id: str, credentials: Mapping[str, str] | None)
     )
     cancelled = [job for job in jobs if job.outcome and job.outcome.state == "cancelled"]
     spent = budget.spent_on(job for job in jobs if job not in cancelled)
-    sentences.append(f"The run has spent up to {budget.in_words(spent)}, and their results are kept.")
+    sentences.append(
+        f"The run has spent up to {budget.in_words(spent)}, and their results are kept."
+        if spent.jobs
+        else "None of the run's jobs has run."
+    )
     if cancelled:
         sentences.append(f"The cancelled jobs held {budget.in_words(budget.spent_on(cancelled))}.")
     return sentences
