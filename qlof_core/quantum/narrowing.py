@@ -9,7 +9,7 @@ import numpy as np
 from qlof_core.base.arrays import Floats, Ints, Keys, Mask
 from qlof_core.model.backend import SearchProblem
 from qlof_core.model.tables import TIE_TOLERANCE
-from qlof_core.quantum.codes import COARSE_CODE, Gauge, top_code
+from qlof_core.quantum.codes import COARSE_CODE, RESOLVED_CODE, Gauge, top_code
 from qlof_core.quantum.costs import SPARE_HITS, samples
 from qlof_core.quantum.grid import Grid
 from qlof_core.quantum.minima import TIE_CODE, Found, NeighborSearch
@@ -45,7 +45,10 @@ class NarrowedSearch(NeighborSearch):
         self._allowance = np.full(len(rows), problem.k + SPARE_HITS)
 
     def find_minima(self, searches: Ints) -> None:
-        """Every pass here is impatient, since `collect` marks all that they marked and is not."""
+        """Step 1.6 on ever larger samples. Each pass ends at its first miss at full range.
+
+        A row that is missed here is still marked in `collect`, which ends only after many misses.
+        """
         for stride, place in [*self._samples, (1, self._k)]:
             self._machine.restrict(stride)
             self._descend(searches, place, patience=1)
@@ -54,7 +57,7 @@ class NarrowedSearch(NeighborSearch):
         self._fill(searches[np.isinf(self._shortlist.radius[searches])])
 
     def collect(self, searches: Ints) -> None:
-        """A search that meets a crowd pauses, to learn whether those rows tie or need more bits to part."""
+        """Step 1.7. A search that meets a crowd pauses, to learn whether those rows tie or lie beyond."""
 
         def take(hits: Ints, rows: Ints) -> Mask:
             self._admit(hits, rows)
@@ -70,7 +73,10 @@ class NarrowedSearch(NeighborSearch):
             searches = self._part_crowds(searches[self._hits[searches] >= self._allowance[searches]])
 
     def _part_crowds(self, searches: Ints) -> Ints:
-        """Returns the searches that go on collecting."""
+        """Read each crowd finely. If most of it is no neighbor, search more finely; else allow more hits.
+
+        Returns the searches that go on collecting.
+        """
         if len(searches) == 0:
             return searches
         size, gauge = len(self._hits), self._gauge(searches)
@@ -87,13 +93,10 @@ class NarrowedSearch(NeighborSearch):
         self._codes[finer] = finer_code(self._codes[finer], np.exp(gaps[parted] / outsiders[parted]))
         self._descend(finer, self._k, patience=1)
 
-        is_fine = (
-            np.bincount(
-                owners, ~beyond & (entries.low < radius * (1 - 1e-3)) & (entries.high >= radius), size
-            )
-            == 0
-        )
-        room = np.where(is_fine[searches], self._most_fine, self._most_coarse) - kept
+        # With few qubits, even the finest readings leave rows at the k-distance rough, and many seem to tie.
+        is_rough = ~beyond & (entries.high >= radius) & (entries.low < radius * (1 - 2 / RESOLVED_CODE))
+        most = np.where(np.bincount(owners, is_rough, size)[searches], self._most_coarse, self._most_fine)
+        room = most - kept
         self.overflowed[searches] = ~parted & (room <= 0)
         grown = np.maximum(np.minimum(2 * self._allowance[searches], room), self._k + SPARE_HITS)
         self._allowance[searches[~parted]] = grown[~parted]

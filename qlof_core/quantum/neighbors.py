@@ -80,6 +80,7 @@ def review(usage: Usage) -> None:
         usage.details[name] = int(used[np.cumsum(counts).searchsorted(sum(counts) / 2)])
     rows, bits = sum(counts), max(map(int, usage.details["rows_by_precision"]))
     if coarse := usage.counts.get("coarse_rows"):
+        # The default counts its rows on a grid. Only a simulator's few qubits keep it under 16 bits.
         fix = (
             advice("Give a larger {precision}; without it, one is chosen from the data.")
             if bits < (16 if "rows_on_a_grid" in usage.counts else 48)
