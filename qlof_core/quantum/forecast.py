@@ -51,7 +51,7 @@ def forecast(problem: SearchProblem, nearest: ExactSearch, plan: Plan) -> Search
     cost = _searching(size, minima, _Searches(shares, gauge.bits, hits, crowd, effort), plan)
 
     if plan.narrowing:
-        grid, meter = Grid(problem.reference.values), _PerfectMeter(rows, shares)
+        grid, meter = Grid(problem.reference.values, not problem.is_scan), _PerfectMeter(rows, shares)
         weights, on_grid = problem.reference.weights, grid.holds(problem.queries.values[chosen])
         reader = Reader(meter, plan.narrowing, weights, problem.need[chosen], grid, on_grid)
         # A row keeps its bounds from one gauge to the next. NaN stands for a row that is not yet read.

@@ -19,10 +19,14 @@ _FIRST_LOOK = 64
 
 
 class Grid:
-    """The grid of some reference rows (rows x columns). It holds no query if any column has none."""
+    """The grid of some reference rows (rows x columns). It holds no query if any column has none.
 
-    def __init__(self, reference: Floats) -> None:
-        self._levels: list[Floats] = []
+    For other rows than the reference's own, each column's grid goes on to both sides by the column's width.
+    """
+
+    def __init__(self, reference: Floats, for_other_rows: bool = False) -> None:
+        # For each column: its values, their spacing, and the first and last multiple that is held.
+        self._columns: list[tuple[Floats, float, int, int]] = []
         spans: dict[float, list[int]] = {}
         for column in reference.T:
             # A few cells rule out most columns, which saves sorting a long one.
@@ -31,16 +35,23 @@ class Grid:
             levels = np.unique(column)
             if (spacing := _spacing(levels)) is None:
                 return
-            self._levels.append(levels)
+            width = round((levels[-1] - levels[0]) / spacing) if spacing else 0
+            spare = width * for_other_rows
+            self._columns.append((levels, spacing, -spare, width + spare))
             if spacing:
-                spans.setdefault(spacing, []).append(round((levels[-1] - levels[0]) / spacing))
+                spans.setdefault(spacing, []).append(width + spare)
         self._distances = _shortest_distances(spans) if spans else np.zeros(1)
 
     def holds(self, queries: Floats) -> Mask:
-        """Whether each query (queries x columns) has only values that the reference rows have too."""
-        held = np.full(len(queries), len(self._levels) == queries.shape[1])
-        for levels, column in zip(self._levels, queries.T, strict=False):
-            held &= levels.take(levels.searchsorted(column), mode="clip") == column
+        """Whether all of each query's values (queries x columns) lie on the grid."""
+        held = np.full(len(queries), len(self._columns) == queries.shape[1])
+        for (levels, spacing, first, last), column in zip(self._columns, queries.T, strict=False):
+            with np.errstate(all="ignore"):
+                places = (column - levels[0]) / spacing
+                fits = (_remainders(places) <= _CELL_ERROR) & (first - 0.5 < places) & (places < last + 0.5)
+                # A value that differs from the reference's by rounding alone would add distances near zero.
+                level = levels.take(levels.searchsorted(column - spacing / 2), mode="clip")
+                held &= (column == level) | (fits & (np.abs(column - level) > spacing / 2))
         return held
 
     def only_distance(self, low: Floats, high: Floats) -> Floats:

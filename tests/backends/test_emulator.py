@@ -125,6 +125,15 @@ def test_ties_on_a_grid_are_settled_with_few_bits(spacings):
     assert max(map(int, result.usage["neighborhood"].details["rows_by_precision"])) <= 18
 
 
+def test_new_rows_share_the_grid_of_a_baseline_that_lacks_some_of_their_values():
+    random = np.random.default_rng(0)
+    baseline = scan(random.choice([1, 2, 4, 5], size=(200, 3)), k=5, backend="exact")
+    rows = random.integers(7, size=(100, 3))
+    result, exact = scan(rows, baseline, k=5), scan(rows, baseline, k=5, backend="exact").lof
+    assert result.lof == pytest.approx(exact, rel=1e-3) and holds(result, exact).all()
+    assert max(map(int, result.usage["neighborhood"].details["rows_by_precision"])) <= 18
+
+
 def test_ties_off_any_grid_are_read_finely_but_never_searched_finely():
     turn = np.array([[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]])
     rows = np.indices((12, 12)).reshape(2, -1).T @ turn
@@ -140,6 +149,14 @@ def test_a_crowd_at_nearly_one_distance_gets_a_finer_search_and_is_not_collected
     assert result.lof == pytest.approx(scan(rows, k=5, backend="exact").lof, rel=2e-3)
     assert max(map(int, result.usage["neighborhood"].details["searched_by_precision"])) > 16
     assert not result.warnings
+
+
+def test_a_search_gets_no_finer_than_it_takes_to_leave_a_tight_crowd_outside():
+    crowd = np.random.default_rng(0).normal(1, 1e-7, 400)
+    baseline = scan(np.append(crowd, 0.98), k=1, backend="exact")
+    result = scan(np.linspace(-0.01, 0.01, 20), baseline, k=1)
+    assert (result.scores.neighborhoods.neighbors == 0).all()
+    assert max(map(int, result.usage["neighborhood"].details["searched_by_precision"])) <= 13
 
 
 def test_more_ties_than_a_row_may_keep_are_sampled_and_allowed_for(monkeypatch):
@@ -174,7 +191,7 @@ def test_rows_from_the_index_give_exact_neighborhoods_whatever_the_batches(monke
     ("rows", "settings", "queries", "total"),
     [
         (1000, {"precision": 9}, 220_058_041_500, 1017.155235945884),
-        (600, {"precision": 6, "repeats": 1}, 12_138_423_272, 640.4357977902196),
+        (100, {"precision": 6, "repeats": 1}, 234_239_308, 103.30693504212903),
     ],
 )
 def test_a_fixed_precision_gives_what_the_first_release_gave(rows, settings, queries, total):

@@ -48,9 +48,17 @@ def test_one_uneven_column_leaves_no_grid(column):
     assert not Grid(rows).holds(rows).any()
 
 
-def test_a_new_row_is_on_the_grid_only_with_values_that_the_reference_has():
-    assert Grid(np.array([[0.0], [1], [2]])).holds(np.array([[1.0], [1.5], [7]])).tolist() == [
-        True,
-        False,
-        False,
-    ]
+def test_a_new_row_may_have_values_that_the_reference_lacks():
+    reference, queries = (
+        np.array([[0.0, 5], [1, 5], [4, 5]]),
+        np.array([[3, 5], [1.5, 5], [8, 5], [9, 5], [1, 6]]),
+    )
+    assert Grid(reference).holds(queries).tolist() == [True, False, False, False, False]
+    grid = Grid(reference, for_other_rows=True)
+    assert grid.holds(queries).tolist() == [True, False, True, False, False]
+    assert grid.only_distance(np.array([7.5]), np.array([8.4])) == 8
+
+
+def test_a_value_that_is_nearly_the_references_is_off_the_grid():
+    grid = Grid(np.array([[0], [0.1], [0.3]]), for_other_rows=True)
+    assert grid.holds(np.array([[0.3], [0.1 * 3], [0.2]])).tolist() == [True, False, True]

@@ -92,7 +92,7 @@ class CoherentBackend(Backend):
             else "the cells are rounded to the QRAM's words"
         )
         reference, oracles, seed = problem.reference.values, self.settings.oracles, self.settings.seed
-        grid, parts = Grid(reference), []
+        grid, parts = Grid(reference, not problem.is_scan), []
         for row in rows:
             sampler = self._sampler("neighborhood", run, int(problem.queries.keys[row]))
             machine = DistanceCircuits(reference, problem.queries.values[row], oracles, plan, sampler)

@@ -80,6 +80,7 @@ class EmulatorBackend(Backend):
         size, seed = len(problem.reference), self.settings.seed
         plan = self._plan(size)
         reference = self._references.get(problem.reference, lambda: Reference(problem.reference.values))
+        grid = reference.grid(for_other_rows=not problem.is_scan)
         queries, keys, twins = problem.queries.values, problem.queries.keys, problem.twin
 
         def search_batch(batch: range) -> list[tuple[NeighborLists, Usage]]:
@@ -90,7 +91,7 @@ class EmulatorBackend(Backend):
                 machine = EmulatedDistances(
                     reference, queries[part], twins[part], keys[part], plan, seed, buffer
                 )
-                return [(find_neighbors(problem, batch, machine, reference.grid, plan, seed, usage), usage)]
+                return [(find_neighbors(problem, batch, machine, grid, plan, seed, usage), usage)]
             del machine, buffer
             return search_batch(batch[: len(batch) // 2]) + search_batch(batch[len(batch) // 2 :])
 

@@ -46,9 +46,16 @@ class Reference:
         self.rows = np.ascontiguousarray(values).view()
         self.rows.flags.writeable = False
         self.extremes = np.array([values.min(axis=0), values.max(axis=0)])
-        self.grid = Grid(values)
+        self._grids: dict[bool, Grid] = {}
         self._samples: dict[int, Sample] = {}
         self._lock = threading.Lock()
+
+    def grid(self, for_other_rows: bool) -> Grid:
+        """The rows' grid, which is worked out once."""
+        with self._lock:
+            if for_other_rows not in self._grids:
+                self._grids[for_other_rows] = Grid(self.rows, for_other_rows)
+            return self._grids[for_other_rows]
 
     def sample(self, stride: int) -> Sample:
         """The same object each time, so that the exact search keeps its index."""
