@@ -175,7 +175,7 @@ def _assumptions(settings: Settings, has_rows: bool) -> list[str]:
     return [
         "The bits, ties and anomalies come from a classical sample of the table's distances and scores."
         if has_rows
-        else f"Only the shape is known, so the {cube}. Ties can cost far more.",
+        else f"Only the shape is known, so it is assumed that {cube}. Ties can cost far more.",
         f"Other sizes and widths are priced as if {cube}. Such rows are the hardest for a tree.",
         "Phase bits stay as given at every size."
         if settings.precision

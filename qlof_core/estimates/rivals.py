@@ -12,8 +12,8 @@ from qlof_core.model.backend import Workload
 # That of scikit-learn's LocalOutlierFactor. A leaf holds from this many rows to twice as many.
 _LEAF_SIZE = 30
 _QUERIES = 200
-# The largest table that is generated to count a tree's distances: a million rows of 16 columns.
-_MOST_GENERATED_CELLS = 2**24
+# The largest table that is generated to count a tree's distances: a million rows of 8 columns.
+_MOST_GENERATED_CELLS = 2**23
 # With more columns, the bound exceeds any number of rows.
 _MOST_BOUNDED_COLUMNS = 200
 

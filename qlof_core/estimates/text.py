@@ -141,7 +141,10 @@ def _classical(costs: Costs) -> list[str]:
         for model, name in _MODEL_NAMES.items():
             sizes = [*way["break_even_rows"][model].values(), *way["tree_break_even_rows"][model].values()]
             lines.append([f"{method}, {name}", *(f"{rows:.0e}" if rows else "never" for rows in sizes)])
-    notes = [f"Sizes were tried up to {10**LARGEST_EXPONENT:.0e} rows."]
+    notes = [
+        f"Sizes were tried up to {10**LARGEST_EXPONENT:.0e} rows. "
+        "The tree is charged its worst case, which favors the algorithm."
+    ]
     if costs["too_coarse_to_break_even"]:
         notes.append(
             advice(

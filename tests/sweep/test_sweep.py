@@ -81,6 +81,16 @@ def test_shots_are_swept_on_circuits(workdir):
     assert many["median_interval_width"] < few["median_interval_width"] / 2
 
 
+def test_a_devices_budget_holds_for_the_whole_sweep(workdir, braket):
+    flags = [workdir.table(cloud(4, 2)), "-k", 2, "--backend", braket.backend]
+    quotes = [workdir.qlof("estimate", *flags, "--shots", shots, "--json") for shots in (100, 200)]
+    needed = sum(json.loads(quote.stdout)["backends"][0]["total"]["shots"] for quote in quotes)
+    words = [*flags, "--over", "shots", "--values", "100,200", "--max-shots"]
+    assert f"{needed:,}" in workdir.qlof("sweep", *words, needed - 1, status=2).stderr
+    assert not braket.jobs
+    assert 0 < sum(point["shots"] for point in sweep(workdir, *words, needed)["points"]) <= needed
+
+
 def test_a_table_is_cut_down_by_rows_and_by_columns(workdir):
     values = cloud(90, 4)
     flags = [workdir.table(values), "-k", 20, "--backend", "exact"]

@@ -1,0 +1,1 @@
+from tests.devices.stand_ins import braket  # noqa: F401
