@@ -138,7 +138,8 @@ class _Surroundings:
 
         A search that meets a crowd collects some of its rows at random, and then gets finer.
         """
-        codes, left, rounds = self._first_codes(), np.ones(len(self.owners), dtype=bool), []
+        codes, left = self._first_codes(), np.ones(len(self.owners), dtype=bool)
+        rounds: list[tuple[Gauge, Mask]] = []
         random, allowance = np.random.default_rng(0), self._k + costs.SPARE_HITS
         while True:
             gauge = self._gauge(codes)
