@@ -19,7 +19,7 @@ def refuse_newer(version: Any, what: str, setting: str = "store") -> None:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"{what} has format {version}, and this qlof reads up to format {FORMAT_VERSION}. "
-            + Message("Upgrade qlof, or give another ", Mention(setting.removeprefix("--")), ".")
+            + Message("Upgrade qlof, or give another ", Mention(setting), ".")
         )
 
 

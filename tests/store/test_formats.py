@@ -1,4 +1,4 @@
-"""What format 1 stored must open in every later release. Never rewrite the files in format_1/."""
+"""What format 1 stored must open in every later release. Never rewrite the format_1 files."""
 
 import json
 import shutil
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+from qlof_core.analysis.record import RunRecord
 from qlof_core.store.artifacts import Store
 from qlof_core.store.result_folder import is_complete, read_record
 from tests.commands import contents
@@ -62,6 +63,19 @@ def test_its_device_job_is_listed_and_survives_pruning(old):
     old.qlof("cache", "prune", "--all")
     (job,) = json.loads(old.qlof("jobs", "--json").stdout)
     assert job["state"] == "done"
+
+
+def test_a_sampled_blend_with_groups_opens_and_leads_to_its_chunk(workdir):
+    shutil.unpack_archive(Path(__file__).with_name("format_1_sampled.zip"), workdir.folder)
+    lines = json.loads(workdir.qlof("cache", "list", "--json").stdout)
+    for line in lines:
+        workdir.qlof("cache", "show", line["key"])
+    assert is_complete("out", read_record("out"))
+    record = RunRecord.model_validate(read_record("out"))
+    assert (record.sample.rows, record.found.worst[0].id, record.found.worst[0].group) == (40, "041", "north")
+    store, (path,) = Store("store"), workdir.store.glob("records/chunk/*.json")
+    chunk = store.read_chunk(store.read_record("chunk", path.stem).table)
+    assert chunk["score"].to_pylist() == workdir.column("score")
 
 
 def make_newer(path):
