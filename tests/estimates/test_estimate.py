@@ -24,6 +24,13 @@ TABLES = {
 }
 
 
+@pytest.fixture(autouse=True)
+def few_other_sizes(monkeypatch):
+    """Looking for break-even sizes takes most of an estimate's time. test_comparisons.py covers that."""
+    monkeypatch.setattr("qlof_core.estimates.break_even.LARGEST_EXPONENT", 0)
+    monkeypatch.setattr("qlof_core.estimates.break_even.MOST_COLUMNS", 1)
+
+
 def estimated(rows, columns, **settings):
     return estimate(*of_shape(rows, columns, Settings(**settings)), StageRun())
 
