@@ -26,12 +26,12 @@ def killed_after(writes):
     left = [writes]
 
     def mortal(write):
-        def call(*arguments):
+        def call(*arguments, **options):
             is_heartbeat = threading.current_thread() is not threading.main_thread()
             left[0] -= not is_heartbeat
             if left[0] < 0 and not is_heartbeat:
                 raise Killed
-            return left[0] >= 0 and write(*arguments)
+            return left[0] >= 0 and write(*arguments, **options)
 
         return call
 
