@@ -29,6 +29,7 @@ _SMALL_ENTRIES = 32
 _SMALL_SHOTS = 1024
 _CIRCUITS_PER_VECTOR = 4
 _ELSEWHERE = advice("Use {backend=emulator} or exact, or ")
+_FEWER_ROWS = advice("scan fewer rows. With a small {sample}, the work is linear in the rows.")
 SMALLER_K = advice("give a smaller {k}.")
 
 
@@ -66,7 +67,7 @@ def check_reach(meter: Meter, workloads: list[Workload], run: StageRun) -> None:
     if many_shots:
         circuits *= meter.shots(run) / _SMALL_SHOTS
     if circuits > runner.most_circuits:
-        fewer = advice("give fewer {shots}.") if many_shots else "scan fewer rows."
+        fewer = advice("give fewer {shots}.") if many_shots else _FEWER_ROWS
         rows = max(work.rows + (work.new_rows or 0) for work in workloads)
         raise InputError(
             f"{rows:,} distinct rows would take the work of about {circuits:,.0f} shallow circuits, and the "
