@@ -20,7 +20,7 @@ from qlof_core.pipeline.work import Finished
 from qlof_core.settings import Settings
 from qlof_core.settings.monitor import MonitorSettings
 from qlof_core.sources.databases.urls import redacted, with_password
-from qlof_tasks.alerts import REPORTED
+from qlof_tasks.alerts import REPORTED, note_end
 from qlof_tasks.cancelling import cancel_device_jobs
 from qlof_tasks.credentials import load_monitor_secrets
 from qlof_tasks.monitor import receive, record, report, tell
@@ -29,7 +29,12 @@ from qlof_tasks.states import fails_plainly
 from qlof_tasks.steps import density, factor, neighborhood, stream
 
 _flow = flow(
-    name="qlof-monitor", flow_run_name="{name}", persist_result=False, on_cancellation=[cancel_device_jobs]
+    name="qlof-monitor",
+    flow_run_name="{name}",
+    persist_result=False,
+    on_completion=[note_end],
+    on_failure=[note_end],
+    on_cancellation=[cancel_device_jobs],
 )
 _DEFAULTS, _MONITOR_DEFAULTS = Settings(), MonitorSettings()
 
@@ -84,8 +89,11 @@ def _run(request: MonitorRequest, read_ahead: list[Scoring], outcomes: list[Moni
 
     try:
         outcomes.append(outcome := tell(request, report(until_recorded(attempt))))
-    except QlofError as error:
-        return _failed(error, is_told=tell_failure(request, error, even_first=True))
+    except Exception as error:
+        is_told = tell_failure(request, error, even_first=True)
+        if not isinstance(error, QlofError):
+            raise
+        return _failed(error, is_told)
     try:
         raise_if_failed(request, outcome)
     except QlofError as error:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -21,6 +22,7 @@ _MOST_CHECKS = 100
 _CHARTED_RUNS = 90
 # Few runs get narrow bars, and not a chart of two slabs.
 _FEWEST_SLOTS = 14
+_LABEL_PERCENT = 18
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Chart:
     title: str
     bars: list[Bar]
     top: str
+    label_every: int
     # Whether a bar is a warning in itself, or only when its run failed a check.
     is_alarming: bool
 
@@ -56,7 +59,8 @@ def render_page(outcome: MonitorRecord, state: State) -> str:
         open_findings=sum(each.status == "open" for each in state.findings),
         checks=[(run, check) for run in reversed(state.runs) for check in run.new_checks][:_MOST_CHECKS],
         charts=[
-            _chart("New rows", [run for run in runs if run.number > 1 or not runs[1:]], lambda run: run.rows),
+            # The first run read the input's whole past, which would dwarf every night.
+            _chart("New rows", runs, lambda run: run.rows if run.number > 1 or not runs[1:] else 0),
             _chart("New findings", runs, lambda run: run.findings, is_alarming=True),
             _chart("Failed checks", runs, lambda run: len(run.checks), is_alarming=True),
         ],
@@ -76,7 +80,7 @@ def _chart(title: str, runs: Sequence[Run], count: Callable[[Run], int], is_alar
         Bar((place + 0.1) * slot, 0.8 * slot, 100 * count(run) / top, run, count(run))
         for place, run in enumerate(runs)
     ]
-    return Chart(title, bars, tick_text(top), is_alarming)
+    return Chart(title, bars, tick_text(top), math.ceil(_LABEL_PERCENT / slot), is_alarming)
 
 
 @cache

@@ -9,7 +9,8 @@ from uuid import UUID
 from prefect.blocks.notifications import SlackWebhook
 from prefect.blocks.webhook import Webhook
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.events import emit_event
 from prefect.events.actions import CallWebhook, ChangeFlowRunState, SendNotification
 from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
 
@@ -20,8 +21,24 @@ REPORTED = "Reported"
 HEARTBEAT_SECONDS = 30
 SILENCE = timedelta(seconds=3 * HEARTBEAT_SECONDS)
 LATENESS = timedelta(minutes=3)
-_ENDS = ("Completed", "Failed", REPORTED, "Crashed", "TimedOut", "Cancelling", "Cancelled")
+_SILENT, _OVER = "Silent", "qlof-over"
+_ENDS = ("Completed", "Failed", REPORTED, "Crashed", _SILENT, "TimedOut", "Cancelling", "Cancelled", _OVER)
 _SEE_PREFECT = "Prefect has the details. No row is lost: the next run reads what this one did not."
+
+
+def note_end(flow: Any, flow_run: FlowRun, state: Any) -> None:
+    """A flow's hook that tells the server to expect no more heartbeats.
+
+    The run's last state would not do. For a run that starts within minutes of being scheduled, the server
+    holds the events of its states back, waiting for an earlier one that never comes.
+    """
+    if flow_run.deployment_id:
+        deployment = f"prefect.deployment.{flow_run.deployment_id}"
+        emit_event(
+            f"prefect.flow-run.{_OVER}",
+            resource={"prefect.resource.id": f"prefect.flow-run.{flow_run.id}"},
+            related=[{"prefect.resource.id": deployment, "prefect.resource.role": "deployment"}],
+        )
 
 
 def set_alerts(
@@ -47,14 +64,14 @@ def set_alerts(
         )
 
     # Calling the run crashed also frees its slot for the next one.
-    crash = ChangeFlowRunState(state=StateType.CRASHED, message="The run stopped sending heartbeats.")
+    crash = ChangeFlowRunState(state=StateType.CRASHED, name=_SILENT, message="Its heartbeats stopped.")
     wanted = {
         "failed": (trigger(["Failed", "TimedOut"]), tell("run_failed", f"A run failed. {_SEE_PREFECT}")),
-        "crashed": (
-            trigger(["Crashed"]),
-            tell("run_crashed", f"A run crashed, or stopped sending heartbeats. {_SEE_PREFECT}"),
+        "crashed": (trigger(["Crashed"]), tell("run_crashed", f"A run crashed. {_SEE_PREFECT}")),
+        "silent": (
+            trigger(["heartbeat", *_ENDS], ["Running", "heartbeat"], SILENCE),
+            [crash, *tell("run_crashed", f"A run stopped sending heartbeats. {_SEE_PREFECT}")],
         ),
-        "silent": (trigger(["heartbeat", *_ENDS], ["Running", "heartbeat"], SILENCE), [crash]),
         "late": (
             trigger(["Running", "AwaitingConcurrencySlot", *_ENDS], ["Late", "Pending"], LATENESS),
             tell("run_late", "A run has not started on time. Check that a worker is running."),

@@ -73,6 +73,8 @@ def test_deploying_again_updates_and_secrets_stay_in_blocks(workdir, server, rec
     assert [(each["schedule"]["cron"], each["schedule"]["timezone"]) for each in second["schedules"]] == [
         ("5 3 29 2 *", "Europe/Paris")
     ]
+    form = second["parameter_openapi_schema"]["definitions"]["Settings"]["properties"]
+    assert sorted(form, key=lambda name: form[name]["position"])[:4] == ["auto", "id", "label", "backend"]
     # What was not given stays open for `auto`.
     assert second["parameters"]["settings"]["k"] == 7 and "scale" not in second["parameters"]["settings"]
     assert named("block_documents") == ["qlof-orders", "qlof-orders-alert-1"]
@@ -88,19 +90,18 @@ class Schedule:
     def __init__(self, server, name):
         self.server, self.id = server, deployment_of(server, name)["id"]
 
-    def start(self):
-        return self.server.post(f"deployments/{self.id}/create_flow_run")["id"]
+    def start(self, **parameters):
+        return self.server.post(f"deployments/{self.id}/create_flow_run", parameters=parameters)["id"]
 
     def wait(self, run, *states):
         def reached():
-            return (state := httpx.get(f"{self.server.url}/flow_runs/{run}").json()["state"])[
-                "type"
-            ] in states and state
+            state = httpx.get(f"{self.server.url}/flow_runs/{run}", timeout=60).json()["state"]
+            return state["type"] in states and state
 
         return wait_for(reached, f"a run that is {states}", pause=0.5)
 
-    def run(self):
-        state = self.wait(self.start(), "COMPLETED", "FAILED", "CRASHED")
+    def run(self, **parameters):
+        state = self.wait(self.start(**parameters), "COMPLETED", "FAILED", "CRASHED")
         assert state["type"] == "COMPLETED", state["message"]
 
 
@@ -175,7 +176,9 @@ def test_a_week(workdir, server, receiver):
     deploy()
     with worker(workdir.folder):
         add(planted(day(9), 3, pressure=0))
-        schedule.run()
+        schedule.run(out="results")
+        logs = server.of_run("logs", server.last_run())
+        assert [log for log in logs if "results lies in this run's temporary" in log["message"]]
     assert sorted(told()[0]) == ["n8-7", "n9-3"]
     assert len({message["key"] for message in week}) == len(week) == 5
     assert {tuple(message) for message in week} == {("monitor", "key", "text", "findings", "checks")}

@@ -1,6 +1,8 @@
-"""A webhook on loopback."""
+"""A webhook and a mail server on loopback."""
 
+import email.policy
 import json
+import socketserver
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -45,3 +47,24 @@ def receiving():
         threading.Thread(target=receiver.serve_forever, args=(0.01,), daemon=True).start()
         yield receiver
         receiver.shutdown()
+
+
+@contextmanager
+def mailbox():
+    """Gives the port, and the list of the mails that came."""
+    mails = []
+
+    class Session(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                if line.upper().startswith(b"DATA"):
+                    self.wfile.write(b"354 go on\r\n")
+                    content = b"".join(iter(self.rfile.readline, b".\r\n"))
+                    mails.append(email.message_from_bytes(content, policy=email.policy.default))
+                self.wfile.write(b"250 ok\r\n")
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Session) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server.server_address[1], mails
+        server.shutdown()

@@ -8,7 +8,7 @@ import pytest
 from qlof_core.monitor import message
 from tests.commands import contents
 from tests.monitor.plant import day, days, planted
-from tests.monitor.receiver import SECRET, receiving
+from tests.monitor.receiver import SECRET, mailbox, receiving
 from tests.servers import free_port
 
 
@@ -130,3 +130,14 @@ def test_the_url_reaches_no_output_log_or_file(plant, receiver, workdir, caplog,
     assert "status 404" in outcome.stderr
     assert SECRET not in outcome.stdout + outcome.stderr + caplog.text
     assert not any(SECRET.encode() in content for content in contents(workdir.folder).values())
+
+
+def test_mail_keeps_cell_text_out_of_its_html(plant):
+    plant.flags = plant.flags[:-2]
+    with mailbox() as (port, mails):
+        url = f"mailto://127.0.0.1:{port}?from=qlof@example.com&to=ops@example.com"
+        plant.add(planted(days(3), id="<a href=x>pump</a>", temperature=90), "--notify", url)
+    (mail,) = mails
+    bodies = [part.get_content() for part in mail.walk() if not part.is_multipart()]
+    assert mail["Subject"] == "qlof: plant"
+    assert all("pump" in body and "<a href" not in body for body in bodies)
