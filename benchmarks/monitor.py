@@ -4,13 +4,12 @@ python benchmarks/monitor.py [--rows 1000] [--inputs folder sqlite file]
 
 Each night brings so many rows, one of them planted. The runs are calls in this process, so the times leave
 out the start of Python, which is the same every night. The two ages are timed in turn, from copies of their
-histories, so that a busy machine slows both alike.
+histories, so that a busy machine slows both alike. The fastest of nine runs counts.
 """
 
 import argparse
 import shutil
 import sqlite3
-import statistics
 import tempfile
 import time
 from contextlib import closing
@@ -104,7 +103,7 @@ def main() -> None:
             monitors = [Monitor(kind, Path(folder, str(age)), options.rows) for age in AGES]
             told = [monitor.live_through(age) for monitor, age in zip(monitors, AGES, strict=True)]
             rounds = [[monitor.time_next_night() for monitor in monitors] for _ in range(REPEATS)]
-            seconds = [statistics.median(each) for each in zip(*rounds, strict=True)]
+            seconds = [min(each) for each in zip(*rounds, strict=True)]
             for age, monitor, counts, own in zip(AGES, monitors, told, seconds, strict=True):
                 figures = f"{own:.3f}", f"{own / seconds[0]:.2f}", f"{monitor.megabytes():.1f}"
                 lines.append([kind, str(age), *figures, *map(str, counts)])

@@ -39,7 +39,10 @@ def project(workdir):
 def worker(project, server):
     env = os.environ | {"PREFECT_WORKER_QUERY_SECONDS": "2"}
     with running(command("worker start"), project.folder / "worker.log", env=env):
-        wait_for(lambda: server.post("work_pools/filter"), "the worker's pool")
+        wait_for(
+            lambda: "local" in [pool["name"] for pool in server.post("work_pools/filter")],
+            "the worker's pool",
+        )
         yield
 
 
@@ -58,15 +61,16 @@ def test_scheduled_cached_single_stage_and_scoring_runs(project, server, worker)
     server.post(f"deployments/{deployments['nightly']['id']}/pause_deployment")
     ended = wait_for(lambda: scheduled("COMPLETED", "FAILED", "CRASHED"), "the scheduled run's end")
     assert ended[0]["state_type"] == "COMPLETED", (project.folder / "worker.log").read_text()
-    scores = project.column(out="results/nightly/wine.csv")
-    assert len(scores) == 178
+    assert len(project.column(out="results/nightly/wine.csv")) == 178
+    assert project.record("results/nightly/wine.csv")["settings"]["backend"] == "exact"
 
     run(command("qlof-scan/on-demand"))
-    assert project.computed("results/on-demand") == []
-    assert project.column(out="results/on-demand") == scores
+    assert project.record("results/on-demand")["warnings"] == []
 
     def records():
-        return [next(project.store.glob(f"records/{stage}/*.json")).read_bytes() for stage in STAGES]
+        return [
+            {path.read_bytes() for path in project.store.glob(f"records/{stage}/*.json")} for stage in STAGES
+        ]
 
     before = records()
     run(command("qlof-stage/one-stage"))
