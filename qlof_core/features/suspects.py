@@ -263,7 +263,9 @@ def _cells_marked(values: Floats, extreme: float, is_usual_mark: bool) -> int:
     """How many cells hold a column's lowest or highest value, if that seems to mark a gap. Else 0."""
     # Most columns of whole numbers show other negative values at once.
     may_be_lone = (
-        extreme < 0 and extreme % 1 == 0 and not ((values[:1000] < 0) & (values[:1000] > extreme)).any()
+        extreme < 0
+        and float(extreme).is_integer()
+        and not ((values[:1000] < 0) & (values[:1000] > extreme)).any()
     )
     if not (is_usual_mark or may_be_lone or _HUGE <= abs(extreme) < np.inf):
         return 0

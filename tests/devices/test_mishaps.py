@@ -12,7 +12,8 @@ from tests.devices.scans import FLIPPED, flips, run_round
 BUDGETS = {"ibm": {"max_shots": 420, "max_device_seconds": 14}, "braket": {"max_cost": 1.85}}
 
 
-@pytest.mark.parametrize("seed", range(3))
+# With each of these seeds, some fault is too much for the retries, and cuts a run short.
+@pytest.mark.parametrize("seed", [0, 1, 3])
 def test_a_round_of_three_jobs_survives(workdir, vendor, seed):
     batches = [flips([0, 1], 50), flips([1], 100), flips([1, 0, 0], 40)]
 

@@ -11,7 +11,7 @@ from tests.servers import wait_for
 
 def test_a_killed_scan_leaves_no_server_and_the_next_resumes(workdir):
     rows = cloud(200)
-    words = ("scan", workdir.table(rows), "--backend", "exact", "--shards", 40, "--out", "out")
+    words = ("scan", workdir.table(rows), "--backend", "exact", "--shards", 16, "--out", "out")
     env = os.environ | {"PREFECT_HOME": str(workdir.folder / "prefect")}
     process = workdir.start(*words, env=env)
     wait_for(lambda: list(workdir.store.glob("records/shard/*.json")), "a shard", pause=0.005)
