@@ -1,7 +1,7 @@
 """Time `qlof scan --auto` on long generated tables, beside Isolation Forest, or check it on a Dask cluster.
 
 Prints Markdown. qlof is timed from the command's start to its exit, with an empty store. The forest is
-timed on an array in memory, with all cores.
+timed on an array in memory, with its defaults and with all cores.
 """
 
 import argparse
@@ -33,10 +33,11 @@ import sys, time, joblib, numpy, pyarrow.dataset, sklearn.ensemble
 table = pyarrow.dataset.dataset(sys.argv[1], format=sys.argv[2]).to_table()
 rows = numpy.column_stack([column.to_numpy() for column in table.columns])
 del table
-started = time.perf_counter()
-with joblib.parallel_backend("threading", n_jobs=-1):
-    sklearn.ensemble.IsolationForest(random_state=0, n_jobs=-1).fit(rows).score_samples(rows)
-print(time.perf_counter() - started)
+for jobs in (1, -1):
+    started = time.perf_counter()
+    with joblib.parallel_backend("threading", n_jobs=jobs):
+        sklearn.ensemble.IsolationForest(random_state=0, n_jobs=jobs).fit(rows).score_samples(rows)
+    print(time.perf_counter() - started)
 """
 
 
@@ -60,7 +61,9 @@ def main() -> None:
             else:
                 lines.append([name, *_beside_the_forest(path, rows <= options.forest_up_to)])
     if lines:
-        print_table(["table", "qlof", "peak memory", "forest", "its peak memory", "qlof / forest"], lines)
+        print_table(
+            ["table", "qlof", "peak memory", "forest (qlof / it)", "on all cores", "its memory"], lines
+        )
 
 
 def _beside_the_forest(path: Path, with_forest: bool) -> list[str]:
@@ -69,8 +72,9 @@ def _beside_the_forest(path: Path, with_forest: bool) -> list[str]:
     if not with_forest:
         return [*cells, "", "", ""]
     forest = run_python(["-c", _FOREST, str(path), path.suffix[1:]])
-    seconds = float(forest.output.split()[-1])
-    return [*cells, duration(seconds), readable_bytes(forest.memory), f"{ours.seconds / seconds:.2f}"]
+    times = map(float, forest.output.split()[-2:])
+    cells += [f"{duration(seconds)} ({ours.seconds / seconds:.2f})" for seconds in times]
+    return [*cells, readable_bytes(forest.memory)]
 
 
 def _on_dask(path: Path, megabytes: int) -> list[list[str]]:

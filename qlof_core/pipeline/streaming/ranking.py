@@ -19,16 +19,17 @@ class Ranker:
         # At the place of the last of some equal scores: how many rows have been given one of their ranks.
         self._given = np.zeros(len(rising), np.uint32)
 
-    def ranks(self, scores: Floats) -> Ints:
-        """From 1 for the worst row. Equal scores rank in the order of their rows."""
-        if not len(scores):
-            return np.empty(0, np.int64)
+    def locate(self, scores: Floats) -> tuple[Ints, Ints]:
+        """The rows worst first, and the last place of each one's score. Chunks can do this side by side."""
         order, falling = worst_first(scores)
         # Sorted scores are looked up several times faster, since each lies near the one before.
-        last = self._rising.searchsorted(falling[::-1], side="right")[::-1] - 1
+        return order, self._rising.searchsorted(falling[::-1], side="right")[::-1] - 1
+
+    def ranks(self, order: Ints, last: Ints) -> Ints:
+        """From 1 for the worst of the located rows. Equal scores rank in the order of their rows."""
         starts = np.flatnonzero(np.diff(last, prepend=-1))
         lengths = np.diff(starts, append=len(last))
-        ranks = np.empty(len(scores), np.int64)
+        ranks = np.empty(len(order), np.int64)
         ranks[order] = (
             len(self._rising) - last + self._given[last] + np.arange(len(last)) - np.repeat(starts, lengths)
         )

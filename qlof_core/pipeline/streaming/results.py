@@ -19,6 +19,7 @@ from qlof_core.base.buffers import floats_of, number_array, text_array
 from qlof_core.base.errors import InputError, QlofError
 from qlof_core.base.progress import Warnings
 from qlof_core.model.usage import Usage
+from qlof_core.pipeline.cluster import in_order
 from qlof_core.pipeline.datasets import skipped_groups_warning
 from qlof_core.pipeline.results import check_against_exact, examine_quietly, facts_of, record_of
 from qlof_core.pipeline.runner import StageRunner
@@ -113,9 +114,14 @@ class StreamedResults(Results):
             types = {schema.field(name).type for schema in self._scan.long.schemas} - {pa.null()}
             layout[result_name] = types.pop() if len(types) == 1 else pa.large_string()
         reasons = pa.concat_tables(load() for load in self._reasons) if with_reasons else pa.table({})
-        for table, scored in self._tables():
+
+        def load_and_locate(chunk: Chunk) -> tuple[pa.Table, Mask, tuple[Ints, Ints]]:
+            table, scored = self._load(chunk)
+            return table, scored, ranker.locate(_floats(table, "score")[scored])
+
+        for table, scored, located in in_order(load_and_locate, self._chunks, None):
             rank = np.zeros(len(table), np.int64)
-            rank[scored] = ranker.ranks(_floats(table, "score")[scored])
+            rank[scored] = ranker.ranks(*located)
             is_anomaly = scored & (rank <= flagged)
             types_of = np.where(is_anomaly, np.nan_to_num(_floats(table, IS_FAR)), -1).astype(np.int64)
             columns = dict(zip(table.column_names, table.columns, strict=True))
@@ -171,20 +177,19 @@ class StreamedResults(Results):
         record.seconds = round(time.perf_counter() - scan.started, 3)
         return record
 
-    def _tables(self) -> Iterator[tuple[pa.Table, Mask]]:
-        """Each chunk's table, and which of its rows were scored."""
-        for chunk in self._chunks:
-            table = chunk.table
-            if table is None:
-                assert self._store and chunk.record.table
-                try:
-                    table = self._store.read_chunk(chunk.record.table)
-                except DamagedError as error:
-                    raise QlofError(
-                        f"The stored artifact {error}, although this scan made it. Run the scan again, with "
-                        + advice("a {store} that every worker can reach and that nothing else empties.")
-                    ) from error
-            yield table, ~np.isnan(_floats(table, "score"))
+    def _load(self, chunk: Chunk) -> tuple[pa.Table, Mask]:
+        """A chunk's table, and which of its rows were scored."""
+        table = chunk.table
+        if table is None:
+            assert self._store and chunk.record.table
+            try:
+                table = self._store.read_chunk(chunk.record.table)
+            except DamagedError as error:
+                raise QlofError(
+                    f"The stored artifact {error}, although this scan made it. Run the scan again, with "
+                    + advice("a {store} that every worker can reach and that nothing else empties.")
+                ) from error
+        return table, ~np.isnan(_floats(table, "score"))
 
     def _gather(self) -> None:
         """One pass over the chunks, for the rows to explain, the labels, the intervals and the groups."""
@@ -199,10 +204,10 @@ class StreamedResults(Results):
         self._worst: dict[str, Floats] = {name: np.full(wanted, np.nan) for name in ("row", *_RESULTS)}
         rows, anomalies, highest = np.zeros((3, len(known) if known else 0))
         ranker, least = Ranker(rising), -np.inf if len(labels) or has_bounds else rising[-wanted]
-        for table, scored in self._tables():
+        for table, scored in in_order(self._load, self._chunks, None):
             score = _floats(table, "score")
             lines = np.flatnonzero(score >= least)
-            places = ranker.ranks(score[lines]) - 1
+            places = ranker.ranks(*ranker.locate(score[lines])) - 1
             worst = places < wanted
             for name, values in self._worst.items():
                 values[places[worst]] = _floats(table, name)[lines[worst]]

@@ -48,7 +48,7 @@ def test_a_number_has_one_key_as_a_number_and_as_text():
 def test_ranks_by_chunk_are_those_of_one_stable_sort(chunks):
     scores = np.array([score for chunk in chunks for score in chunk])
     ranker = Ranker(np.sort(scores))
-    ranks = np.concatenate([ranker.ranks(np.array(chunk)) for chunk in chunks])
+    ranks = np.concatenate([ranker.ranks(*ranker.locate(np.array(chunk))) for chunk in chunks])
     assert ranks.tolist() == (np.argsort(np.argsort(-scores, kind="stable")) + 1).tolist()
 
 
