@@ -75,9 +75,10 @@ def bucket(s3_endpoint, monkeypatch):
 def prefect_server(private_home, tmp_path_factory):
     """The API address of the one Prefect server that the tests share."""
     port, log = free_port(), tmp_path_factory.mktemp("prefect") / "server.log"
-    with running(
-        [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)], log
-    ) as server:
+    command = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    # By default the server looks at changed schedules only once a minute.
+    env = os.environ | {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "8"}
+    with running(command, log, env=env) as server:
         wait_for(lambda: listens(port) or server.poll() is not None, "the Prefect server")
         assert server.poll() is None, log.read_text()
         yield f"http://127.0.0.1:{port}/api"

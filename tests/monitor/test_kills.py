@@ -38,15 +38,23 @@ def run(workdir, receiver):
 def test_200_kills_lose_no_finding_and_give_none_two_keys(workdir, receiver, run):
     chance, rows, wanted = random.Random(0), planted(days(2)), ["n0-7"]
     workdir.text(as_csv(rows), "plant.csv")
-    ((_, operations, seconds),) = run(None)
+    run(None)
 
-    kills = nights = 0
+    def add_a_night():
+        rows.extend(planted(day(1 + len(wanted), rows=10), flow=100 + len(wanted)))
+        wanted.append(rows[-3]["id"])
+        workdir.text(as_csv(rows), "plant.csv")
+
+    # A night whose reply is lost gives a run's length. The kills reach beyond it, since messages pile up.
+    add_a_night()
+    receiver.answer = lambda message: None
+    ((_, operations, seconds),) = run(None)
+    operations, seconds = operations * 5 // 4, seconds * 1.25
+
+    kills = 0
     while kills < 200:
         if chance.random() < 0.5:
-            nights += 1
-            rows += planted(day(1 + nights, rows=10), flow=100 + nights)
-            wanted.append(rows[-3]["id"])
-            workdir.text(as_csv(rows), "plant.csv")
+            add_a_night()
         # The receiver is down, takes a message and loses the reply, or works.
         receiver.answer = lambda message, status=chance.choice([503, None, 200, 200]): status  # noqa: B008
         moments = [
@@ -67,7 +75,7 @@ def test_200_kills_lose_no_finding_and_give_none_two_keys(workdir, receiver, run
     stored = [each["id"] for each in json.loads(workdir.qlof("findings", "plant", "--json").stdout)]
     assert set(wanted) <= set(receiver.ids()) and sorted(stored) == sorted(set(receiver.ids()))
     assert {len(each) for each in (*keys.values(), *versions.values())} == {1}
-    assert len(receiver.ids()) > len(keys), "No message was sent twice, so the kills missed the delivery."
+    assert len(receiver.ids()) > len(keys), "A message whose reply was lost must be sent again."
     assert "run_failed" not in receiver.checks() and "Unexpected" not in (workdir.folder / "log").read_text()
 
 
