@@ -44,17 +44,24 @@ class Cluster:
     def require_workers(self) -> int:
         """Wait for a worker if there is none, and then fail. Gives the number of the workers' threads."""
         deadline, has_said = time.monotonic() + WORKER_WAIT_SECONDS, False
-        while not (threads := sum(self.client.nthreads().values())):
+        while not (threads := self._working_threads()):
             if time.monotonic() > deadline:
                 raise QlofError(
-                    f"The Dask cluster {self._name} has had no worker for {WORKER_WAIT_SECONDS:.0f} seconds. "
-                    + advice("Start one, or give {dask=local}. What has finished is stored.")
+                    f"The Dask cluster {self._name} has had no worker to use "
+                    + f"for {WORKER_WAIT_SECONDS:.0f} seconds. "
+                    + advice("Start one, give a paused one more memory, or give {dask=local}. ")
+                    + "What has finished is stored."
                 )
             if not has_said:
-                log.warning("The Dask cluster %s has no worker. Waiting for one.", self._name)
+                log.warning("The Dask cluster %s has no worker to use. Waiting for one.", self._name)
                 has_said = True
             time.sleep(10 * _POLL_SECONDS)
         return int(threads)
+
+    def _working_threads(self) -> int:
+        """Dask pauses a worker that is near its limit of memory, and it may never go on."""
+        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
+        return sum(worker["nthreads"] for worker in workers if worker["status"] == "running")
 
     def wait_until(self, is_done: Callable[[], bool]) -> None:
         next_look = time.monotonic() + 1

@@ -8,7 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from qlof_core import QlofError
+from qlof_core.pipeline.cluster import Cluster
 from tests.commands import cloud
+from tests.servers import wait_for
 
 
 @pytest.mark.parametrize("backend", ["exact", "emulator"])
@@ -67,6 +70,17 @@ def test_workers_stream_a_table_and_a_lost_one_costs_only_its_chunk(workdir, ser
     assert (workdir.folder / "died").exists()
     assert workdir.column(out="spread") == workdir.column()
     assert "stream" in {run["name"] for run in server.of_run("task_runs", server.last_run())}
+
+
+def test_a_worker_that_is_paused_for_lack_of_memory_counts_as_none(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr("qlof_core.pipeline.cluster.WORKER_WAIT_SECONDS", 0.3)
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, memory_limit="1MB", **options) as cluster, Client(cluster) as client:
+        wait_for(lambda: not cluster.scheduler.running, "the pause")
+        with pytest.raises(QlofError, match="give a paused one more memory"):
+            Cluster(client, "small").require_workers()
 
 
 @pytest.mark.parametrize("flags", [("--sample", 30), ("--shards", 2)])

@@ -34,8 +34,9 @@ from qlof_core.store.formats import digest_of
 
 Value = TypeVar("Value")
 
-# A part has so many rows that their neighbor lists hold about this many entries, some 50 MB.
-ENTRIES_PER_PART = 4_000_000
+# A part has so many rows that their neighbor lists hold about this many entries, some 12 MB.
+# Scoring it takes about ten times that, which a small worker can spare.
+ENTRIES_PER_PART = 1_000_000
 
 
 class Spool:
