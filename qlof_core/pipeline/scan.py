@@ -145,8 +145,11 @@ class Scan:
             finished = self.run(stage, finished)
         return finished
 
+    def _planned_settings(self) -> Settings:
+        return self.settings
+
     def _plan(self, rows: EncodedRows, baseline: EncodedRows | None) -> Plan:
-        settings, reference = self.settings, (baseline or rows).points
+        settings, reference = self._planned_settings(), (baseline or rows).points
         size = int(reference.weights.sum())
         if (k := self.chooser.k_for(size)) != settings.k:
             settings = settings.model_copy(update={"k": k})

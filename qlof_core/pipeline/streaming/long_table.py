@@ -86,6 +86,8 @@ class PlacedPart:
         for piece in self.part.read():
             yield start, piece
             start += piece.cells.num_rows
+        # Arrow keeps freed memory for later, and Dask would count that against a worker's limit.
+        pa.default_memory_pool().release_unused()
         if start != self.first_row + self.rows:
             raise InputError("The input changed while it was being scanned. Run the scan again.")
 

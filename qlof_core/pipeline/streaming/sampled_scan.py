@@ -30,7 +30,7 @@ from qlof_core.pipeline.streaming.chunks import Chunk, FittedSample
 from qlof_core.pipeline.streaming.drawing import draw, group_sizes
 from qlof_core.pipeline.streaming.long_table import LongTable
 from qlof_core.pipeline.work import Comparison, Finished
-from qlof_core.settings import STAGES
+from qlof_core.settings import STAGES, Settings
 from qlof_core.settings.backends import is_remote
 from qlof_core.sources.memory import table_digest
 from qlof_core.sources.parts import estimate_rows
@@ -69,6 +69,10 @@ class SampledScan(Scan):
         self.numbers, self.drawn_from, self.long, self.resources = numbers, drawn_from, long, resources
         self.runner.scan_name = digest_of([self.runner.scan_name, long.source.digest])
         weakref.finalize(self, resources.close)
+
+    def _planned_settings(self) -> Settings:
+        """A sample's own stages stay here. As Prefect tasks, they would cost each worker much memory."""
+        return self.settings.model_copy(update={"dask": None})
 
     def close(self) -> None:
         super().close()
