@@ -58,18 +58,34 @@ class Cluster:
             time.sleep(10 * _POLL_SECONDS)
         return int(threads)
 
+    def _workers(self) -> dict[str, Any]:
+        return dict(self.client.scheduler_info(n_workers=-1)["workers"])
+
     def _working_threads(self) -> int:
         """Dask pauses a worker that is near its limit of memory, and it may never go on."""
-        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
-        return sum(worker["nthreads"] for worker in workers if worker["status"] == "running")
+        return sum(worker["nthreads"] for worker in self._workers().values() if worker["status"] == "running")
 
-    def wait_until(self, is_done: Callable[[], bool]) -> None:
+    def finishes(self, future: Any) -> bool:
+        """Wait for a future. False if it waits at a paused worker, where Dask leaves it: submit it again."""
         next_look = time.monotonic() + 1
-        while not is_done():
+        while not future.done():
             time.sleep(_POLL_SECONDS)
             if time.monotonic() > next_look:
                 self.require_workers()
+                if self._is_stranded(future):
+                    future.cancel()
+                    return False
                 next_look = time.monotonic() + 1
+        return True
+
+    def _is_stranded(self, future: Any) -> bool:
+        stopped = [
+            address
+            for address, worker in self._workers().items()
+            if worker["status"] == "paused" and not worker["metrics"]["task_counts"].get("executing")
+        ]
+        waiting = self.client.processing()
+        return any(future.key in waiting.get(address, ()) for address in stopped)
 
 
 @contextmanager
@@ -106,20 +122,21 @@ def in_order(
 
     Dask gives the item of a lost worker to another one.
     """
-    running: deque[Any] = deque()
+    running: deque[tuple[Item, Any]] = deque()
+    pool = ThreadPoolExecutor(cores())
+
+    def submit(item: Item) -> Any:
+        return cluster.client.submit(function, item, pure=False) if cluster else pool.submit(function, item)
 
     def oldest() -> Value:
-        future = running.popleft()
-        if cluster:
-            cluster.wait_until(future.done)
+        item, future = running.popleft()
+        while cluster and not cluster.finishes(future):
+            future = submit(item)
         return future.result()
 
-    pool = ThreadPoolExecutor(cores())
     try:
         for item in items:
-            running.append(
-                cluster.client.submit(function, item, pure=False) if cluster else pool.submit(function, item)
-            )
+            running.append((item, submit(item)))
             while len(running) >= 2 * (cluster.require_workers() if cluster else cores()):
                 yield oldest()
         while running:

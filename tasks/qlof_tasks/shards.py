@@ -33,9 +33,10 @@ def run_shards(shards: list[Shard]) -> Iterator[tuple[Shard, StageRecord]]:
         spread = share_cores(shards, workers) if workers else shards
         futures = {runner.submit(_shard_task, {"shard": shard}): shard for shard in spread}
         for future in list(futures) if cluster else as_completed(list(futures)):
-            if cluster:
-                cluster.wait_until(cast(Any, future).wrapped_future.done)
-            yield futures[future], future.result()
+            shard = futures[future]
+            while cluster and not cluster.finishes(cast(Any, future).wrapped_future):
+                future = runner.submit(_shard_task, {"shard": shard})
+            yield shard, future.result()
 
 
 def _dask_runner(cluster: Cluster, stack: ExitStack) -> Any:

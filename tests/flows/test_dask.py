@@ -1,6 +1,7 @@
 """Shards and chunks on Dask worker processes, which share nothing with the scan but its store."""
 
 import os
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from qlof_core import QlofError
-from qlof_core.pipeline.cluster import Cluster
+from qlof_core.pipeline.cluster import Cluster, in_order
 from tests.commands import cloud
 from tests.servers import wait_for
 
@@ -69,7 +70,8 @@ def test_workers_stream_a_table_and_a_lost_one_costs_only_its_chunk(workdir, ser
         workdir.qlof("scan", "table.parquet", *flags, "--dask", cluster.scheduler_address)
     assert (workdir.folder / "died").exists()
     assert workdir.column(out="spread") == workdir.column()
-    assert "stream" in {run["name"] for run in server.of_run("task_runs", server.last_run())}
+    tasks = {run["name"] for run in server.of_run("task_runs", server.last_run())}
+    assert "stream" in tasks and "shard-1" not in tasks
 
 
 def test_a_worker_that_is_paused_for_lack_of_memory_counts_as_none(monkeypatch):
@@ -81,6 +83,28 @@ def test_a_worker_that_is_paused_for_lack_of_memory_counts_as_none(monkeypatch):
         wait_for(lambda: not cluster.scheduler.running, "the pause")
         with pytest.raises(QlofError, match="give a paused one more memory"):
             Cluster(client, "small").require_workers()
+
+
+def test_work_that_waits_at_a_paused_worker_goes_to_another():
+    from distributed import Client, LocalCluster, get_worker
+    from distributed.core import Status
+
+    def square_and_pause_the_first(number):
+        worker = get_worker()
+        time.sleep(0.1)
+        if worker.name == 0:
+            worker.loop.add_callback(setattr, worker, "status", Status.paused)
+        time.sleep(0.05)
+        return number**2
+
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=0, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        squares = in_order(square_and_pause_the_first, range(6), Cluster(client, "half"))
+        assert list(squares) == [0, 1, 4, 9, 16, 25]
+        assert len(cluster.scheduler.running) == 1
 
 
 @pytest.mark.parametrize("flags", [("--sample", 30), ("--shards", 2)])
