@@ -79,6 +79,7 @@ def simulate_once(preparation: Block) -> Matrices:
 
 
 def _saved_state(circuit: QuantumCircuit, method: str) -> Matrices:
+    # `mps_lapack=True` would round less, but it crashes Aer on some of these circuits.
     result = AerSimulator(method=method, max_parallel_threads=1).run(circuit, shots=1).result()
     if not result.success:
         raise QlofError(f"Aer could not run a circuit: {result.status}")

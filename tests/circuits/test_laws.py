@@ -89,8 +89,8 @@ def test_fusion_keeps_the_law_at_a_working_precision(oracle):
         else ArithmeticDistance(to_words(values, values[0], REACH, 10), REACH)
     )
     pairs = Pairs(fused(preparation, 10), 1)
-    # A matrix product state rounds more coarsely, and the powers multiply that by 2^10.
-    limit = CLOSE if oracle is table else 1e-7
+    # A matrix product state rounds by up to 1e-9, as the processor has it, and the powers multiply that.
+    limit = CLOSE if oracle is table else CLOSE * 2**10
     assert total_variation(pair_law(pairs, pairs), laws.code_law(angles(values), 10) / 4) < limit
 
 
