@@ -11,6 +11,9 @@ import pytest
     [
         json.dumps,
         lambda records: json.dumps({"count": 3, "data": records}, indent=2),
+        lambda records: json.dumps({"response": {"found": 3, "docs": records}}),
+        lambda records: json.dumps({"head": {"took": 1}, "data": {"took": 2, "sales": {"items": records}}}),
+        lambda records: json.dumps([{"page": 1, "total": 3}, records]),
         lambda records: "\n".join(json.dumps(record, indent=2) for record in records),
         lambda records: ",\n".join(map(json.dumps, records)),
         lambda records: "\n".join(map(json.dumps, records)),
@@ -56,3 +59,9 @@ def test_one_nested_record_is_still_one_new_row(read):
     records = [{"at": {"x": x, "y": x * x}, "to": {"x": -x, "y": x % 2}} for x in range(4)]
     baseline = read("\n".join(map(json.dumps, records)))
     assert read(json.dumps(records[3]), baseline=baseline).values.tolist() == [[3, 9, -3, 1]]
+
+
+def test_one_new_row_is_not_taken_for_the_envelope_of_its_own_items(read):
+    records = [{"x": x, "order": {"items": [{"x": 7}, {"x": 8}]}} for x in range(4)]
+    baseline = read("\n".join(map(json.dumps, records)))
+    assert read(json.dumps(records[3]), baseline=baseline).values.tolist() == [[3]]

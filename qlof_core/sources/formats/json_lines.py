@@ -34,9 +34,12 @@ def read_json(path: Path, options: TableOptions, expected: list[str]) -> Content
             return contents
         values = _values(path.read_text(encoding="utf-8-sig"))
         opening = list(islice(values, 2))
-        if len(opening) == 1 and (contents := _keyed_table(opening[0], expected)):
-            return contents
-        unwrapped = _unwrapped(opening[0]) if len(opening) == 1 else None
+        unwrapped = None
+        if len(opening) == 1:
+            document = _without_envelope(opening[0], expected)
+            if contents := _keyed_table(document, expected):
+                return contents
+            unwrapped = _unwrapped(document)
         records = chain(opening, values) if unwrapped is None else iter(unwrapped)
         first = list(islice(records, 1))
         if first and isinstance(first[0], list):
@@ -123,6 +126,27 @@ def _values(text: str, first_line: int = 1) -> Iterator[Any]:
                 "Correct or remove that line. If it is the last, the file may be cut off."
             ) from error
         yield value
+
+
+def _without_envelope(document: Any, expected: list[str]) -> Any:
+    """The array of records inside a web service's reply, if it holds just one. Else the document."""
+    if isinstance(document, list):
+        # Details of the page, and then its records.
+        is_paged = len(document) == 2 and isinstance(document[0], dict) and _is_records(document[1])
+        return document[1] if is_paged else document
+    if not isinstance(document, dict) or _unwrapped(document) is not None:
+        return document
+    arrays = [value for _, value in _leaves(document, ()) if _is_records(value)]
+    return arrays[0] if len(arrays) == 1 and not _is_expected(document, expected) else document
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > 1 and all(isinstance(each, dict) for each in value)
+
+
+def _is_expected(document: dict[str, Any], expected: list[str]) -> bool:
+    """Whether the columns that are looked for, such as position.x, are those of this one record."""
+    return any(".".join(keys) in expected for keys, _ in _leaves(document, ()))
 
 
 def _unwrapped(document: Any) -> Iterable[Any] | None:
