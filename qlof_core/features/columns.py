@@ -120,6 +120,8 @@ def examine_column(parser: Parser, name: str) -> tuple[Parsed | None, str | None
         if not parsed.numbers.unreadable:
             return None, BLANK
     kind = doubts.DURATIONS if pa.types.is_duration(column.type) else kind_of(column)
+    if kind == TIMES and doubts.holds_elapsed_times(column):
+        return None, doubts.ELAPSED
     if kind == TEXT and name not in contents.row_names and doubts.holds_figures(column):
         return None, doubts.MIXED
     return None, doubts.NUMBER_LISTS if kind == LISTS and holds_number_lists(column) else kind

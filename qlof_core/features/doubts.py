@@ -21,6 +21,7 @@ REFERENCES = "reference numbers"
 ADDRESSES = "street addresses"
 NUMBER_LISTS = "lists of numbers"
 DURATIONS = "durations"
+ELAPSED = "elapsed times"
 OPEN_DATES = "dates with two readings"
 NOMINAL = "declared as categories"
 CLASSES = "the file's classes"
@@ -34,12 +35,13 @@ WARNINGS = {
     ADDRESSES: "it holds street addresses. To use the house numbers, name it in {columns}",
     NUMBER_LISTS: "it holds lists of numbers. To use them, name it in {columns}",
     DURATIONS: "it holds durations. To count them in seconds, name it in {columns}",
+    ELAPSED: "it holds lengths of time, such as 45:12. To use them, write them as plain numbers",
     OPEN_DATES: "its dates may start with the day or the month. Pass {date_order=dmy} or {date_order=mdy}",
     NOMINAL: "the file declares it as categories. To use it, name it in {categories}",
     CLASSES: "the file marks it as the classes. If it marks known outliers, name it with {label}",
 }
 # These reasons are listed under a plainer name.
-LISTED_AS = {ADDRESSES: "text", NUMBER_LISTS: "lists"}
+LISTED_AS = {ADDRESSES: "text", NUMBER_LISTS: "lists", ELAPSED: "dates or times"}
 
 # A column is numeric with up to this share of unreadable cells, or a few in a short table.
 _UNREADABLE_SHARE = 0.2
@@ -57,6 +59,7 @@ _NEAR_NUMBER = re.compile(
     # Whole numbers in two units, or beside a sign: 2h 30m, 5'11", 1 1/2, 12 ± 3, ="12" and Rp 500.
     r"""|\d+ ?[a-z']{1,3} ?\d+ ?[a-z"]{1,3}|\d+ \d/\d+|\d+ ?± ?\d+|(?:'|="?|Rp ?|R )\d+"?"""
 )
+_BEYOND_THE_CLOCK = re.compile(r"(?:2[5-9]|[3-9]\d|\d{3,})(?::[0-5]\d){1,2}(?:\.\d+)?")
 _STREET = re.compile(
     r"(?i).*(?:street|road|avenue|way|lane|drive|boulevard|place|square|court|stra(?:ss|ß)e|str\.|gasse|weg"
     r"|platz|allee|gade|vej|gatan|vägen|straat|laan)|(?:ave|rd|blvd)\.?"
@@ -106,6 +109,12 @@ def holds_figures(column: pa.ChunkedArray) -> bool:
     words = [cell for cell in cells if not (spellings.is_number(cell) or _NEAR_NUMBER.fullmatch(cell))]
     figures = len(cells) - len(words)
     return figures > 0 and (10 * figures >= len(cells) or len(set(words)) <= _FEW_WORDS)
+
+
+def holds_elapsed_times(column: pa.ChunkedArray) -> bool:
+    """Whether too many cells of a column of times are ones that no clock shows."""
+    cells = probe(column) if is_text(column) else []
+    return sum(bool(_BEYOND_THE_CLOCK.fullmatch(cell)) for cell in cells) > _UNREADABLE_SHARE * len(cells)
 
 
 def _is_index(values: Floats, is_sample: bool) -> bool:

@@ -44,8 +44,10 @@ _STATISTICS: dict[str, tuple[str, Callable[[Floats], list[float]]]] = {
     "maximum": ("max|maximum|highest", lambda values: [values.max()]),
     "count": ("count|anzahl", lambda values: [len(values)]),
 }
-# The others count only beside another summary: a data row can equal them by chance, and Max or SD is a name.
+# The others count only beside another summary, or in the last row: a data row can equal them by chance.
 _STRONG = ("sum", "mean")
+# A shorter word, such as Max or SD, is also a name.
+_SHORTEST_FOOTER = 5
 # Footers have many names for these, and a data row is unlikely to equal them.
 _UNNAMED = ("count", "deviation", "standard error", "variation", "variance", "range")
 _ANY_WORD = "|".join(words for words, _ in _STATISTICS.values())
@@ -170,7 +172,11 @@ def _summaries(columns: list[Floats], labels: dict[int, _Label], wanted: Mask) -
     # A word that many rows have is a category, such as a rating of "average", unless most of them agree.
     called, agreed = Counter(labels.values()), Counter(labels[row] for row in found)
     found = [row for row in found if 3 * agreed[labels[row]] >= 2 * called[labels[row]]]
-    return found if len(found) > 1 or any(labels[row].statistic in _STRONG for row in found) else []
+    return found if len(found) != 1 or _counts_alone(labels[found[0]], found[0] == count - 1) else []
+
+
+def _counts_alone(label: _Label, is_last: bool) -> bool:
+    return label.statistic in _STRONG or (is_last and label.is_alone and len(label.text) >= _SHORTEST_FOOTER)
 
 
 def _rest_of_footer(columns: list[Floats], labels: dict[int, _Label], wanted: Mask) -> list[int]:

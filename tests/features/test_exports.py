@@ -66,6 +66,13 @@ def test_a_column_of_figures_is_left_out_with_a_warning(read, name, cells, reaso
     warning(table, "Left out", "--columns")
 
 
+def test_elapsed_times_are_left_out_with_a_warning_and_clock_times_without(read):
+    warning(
+        read(beside_b("lap", [f"{18 + 3 * at}:{at:02d}" for at in range(12)])), "'lap'", "lengths of time"
+    )
+    assert read(beside_b("at", [f"{8 + at}:{at:02d}" for at in range(12)])).warnings == ()
+
+
 def test_columns_that_only_resemble_those(read):
     assert read(beside_b("", [2019, 2021, 2020] * 4)).features == ("column_1", "b")
     assert read(beside_b("count", [*range(1000, 1022, 2), "S275"])).features == ("count", "b")
@@ -198,6 +205,10 @@ SUMMARIES = {
         summed("South Average", SOUTH, np.mean),
     ],
     "statistics": [*ROWS, *(summed(label, ROWS, how) for label, how in FOOTERS.items()), ["count", 12, 12]],
+    **{
+        f"only a {word}": [*ROWS, summed(word, ROWS, how)]
+        for word, how in {"Maximum": np.max, "Median": np.median, "Std. Dev.": np.std}.items()
+    },
     "no name": [*ROWS, summed("", ROWS)],
     "all": [summed("All regions", ROWS), *ROWS],
     "no-break spaces": [*ROWS, summed("Grand\u00a0Total", ROWS)],
@@ -249,6 +260,7 @@ def test_hundreds_of_subtotals(read):
     [
         "name,age\nAnn,30\nBo,41\nCy,25\nDi,33\nMax,41\n",
         "name,x\na,1\nb,2\nc,3\nd,7\nMean,9\n",
+        "setting,x\nlow,1\nhigh,7\nmaximum,7\nauto,3\noff,0\n",
         "state,x\nOH,1\nOR,4\nPA,2\nRI,3\nSD,1\n",
         "name,x\na,10\nb,20\nc,30\nd,10\ne,40\nf,50\n",
         "name,x\na,1.25\na,1.25\nb,731.5\nb,731.5\nc,42.75\nc,42.75\n",
