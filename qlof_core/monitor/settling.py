@@ -22,6 +22,7 @@ from qlof_core.monitor.marks import id_texts
 from qlof_core.monitor.records import Check, Finding, moment
 from qlof_core.monitor.rows import Standing
 from qlof_core.monitor.scoring import Pass, Scoring
+from qlof_core.monitor.wandering import has_wandered
 from qlof_core.pipeline.steps import conclude
 from qlof_core.pipeline.work import Finished
 from qlof_core.sources.names import Names
@@ -68,7 +69,7 @@ class Settling:
         self._drop_earlier_versions()
 
     def _take(self, step: Pass, finished: Finished) -> dict[int, Finding]:
-        """The flagged rows of one scan, but for those that a failed check or a dismissal accounts for."""
+        """The flagged rows of one scan, but for those that a check, a dismissal or a trend accounts for."""
         record, results = conclude(step.scan, finished)
         assert results is not None
         scores = pa.concat_tables(results.scores(with_reasons=True))
@@ -84,10 +85,20 @@ class Settling:
         lines = np.flatnonzero(is_due & mask_of(scores["is_anomaly"]))
         lines = lines[~like_dismissed(self.scoring, step, step.rows[lines])]
         if step.scan.settings.top is None and step.scan.settings.contamination is None:
+            lines = lines[~self._pass_wanderers(step, step.rows[lines])]
             columns = pick(scores["reason_1"], lines).to_pylist()
             lines = lines[~self._hold_flood(step.rows[is_due & has_score], step.rows[lines], columns)]
         found = self._findings(step.rows[lines], scores.take(number_array(lines)), step.scan.dataset.table)
         return dict(zip(step.rows[lines].tolist(), found, strict=True))
+
+    def _pass_wanderers(self, step: Pass, flagged: Ints) -> Mask:
+        wandered = has_wandered(self.arrival, step, flagged)
+        if wandered.any():
+            self.arrival.warn(
+                f"Made no finding of {counted(int(wandered.sum()), 'flagged row')}, which the readings "
+                "reached by ordinary steps, and no further out than earlier stretches of the window went."
+            )
+        return wandered
 
     def _hold_flood(self, scored: Ints, flagged: Ints, columns: list[str | None]) -> Mask:
         """Very many flagged rows are a broken delivery, even if no one column has left its range."""
