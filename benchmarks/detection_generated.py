@@ -19,11 +19,22 @@ from qlof_core.base.arrays import Floats, Mask
 # Each log-normal kind with the standard deviation of its logarithm.
 SKEWS = {"log-normal 0.5": 0.5, "log-normal 1": 1.0, "log-normal 1.5": 1.5}
 MIXED = "log-normal 0.5, two categories and a time"
-KINDS = ("Gaussian", "correlated", "clustered", *SKEWS, "Student's t, 3", "counts", "80% zeros", MIXED)
+PRODUCTS = "Gaussian and a category"
+KINDS = (
+    "Gaussian",
+    "correlated",
+    "clustered",
+    *SKEWS,
+    "Student's t, 3",
+    "counts",
+    "80% zeros",
+    MIXED,
+    PRODUCTS,
+)
 COLUMNS = (1, 3, 10, 50)
 # Small tables are drawn repeatedly, until each width has about this many rows.
 ROWS_PER_WIDTH = 400
-CLUSTER_DRAWS = 10
+CLUSTER_DRAWS = 50
 
 
 def clean_table(kind: str, rows: int, columns: int, random: np.random.Generator) -> Floats:
@@ -39,7 +50,7 @@ def clean_table(kind: str, rows: int, columns: int, random: np.random.Generator)
         return random.poisson(3, normal.shape).astype(float)
     if kind == "80% zeros":
         return np.exp(normal / 2) * (random.random(normal.shape) < 0.2)
-    return normal if kind == "Gaussian" else np.exp(SKEWS.get(kind, 0.5) * normal)
+    return normal if kind in ("Gaussian", PRODUCTS) else np.exp(SKEWS.get(kind, 0.5) * normal)
 
 
 def categories_and_times(rows: int, random: np.random.Generator) -> dict[str, np.ndarray]:
@@ -80,7 +91,8 @@ def flagged_shares(kind: str, rows: int, random: np.random.Generator) -> str:
     false_alarms, found = [], []
     for columns in COLUMNS * max(1, ROWS_PER_WIDTH // rows):
         table = clean_table(kind, rows, columns, random)
-        others = categories_and_times(rows, random) if kind == MIXED else {}
+        others = categories_and_times(rows, random) if kind in (MIXED, PRODUCTS) else {}
+        others = {"product": others["product"]} if kind == PRODUCTS else others
         false_alarms.append(scanned(table, "is_anomaly", **others).mean())
         spoiled, is_error = with_gross_errors(table, random)
         found.append(scanned(spoiled, "is_anomaly", **others)[is_error].mean())
@@ -100,6 +112,7 @@ def main() -> None:
         print(f"| {kind} | {' | '.join(flagged_shares(kind, rows, random) for rows in sizes)} |", flush=True)
     print("\nROC AUC for outliers just outside clusters of very different widths")
     for columns in (2, 5, 10, 50):
+        random = np.random.default_rng(columns)
         drawn = [clusters_with_outliers(columns, random) for _ in range(CLUSTER_DRAWS)]
         aucs = [roc_auc_score(is_outlier, scanned(table, "score")) for table, is_outlier in drawn]
         print(f"{columns} columns: {np.mean(aucs):.3f} on average, and {min(aucs):.3f} at the lowest")

@@ -46,6 +46,12 @@ _WIDE_SHARE = 0.2
 
 # However widely a skewed table's rows spread, one that is this many times as isolated as 95% is flagged.
 _GROSS_RATIO = 8.0
+# A flat tail needs less. Rows of rare categories make one: each is just one category from its neighbors.
+_LEAST_GROSS_RATIO = 3.0
+# Over the number of rows, this adds to that ratio's logarithm: the tail of a few rows can be flat by chance.
+_FLAT_BY_CHANCE_ROWS = 12
+# A tail thins 3 times from the 85th to the 95th percentile. So many such gaps on, one row in 1,000 is left.
+_GAPS_TO_GROSS = math.log(50) / math.log(3)
 # With one or two columns the near reading has a long tail on clean data. Beyond this it counts half.
 _NEAR_KNEE = 2.5
 # LOF's tail is the longest by far. It reaches the cut at this many deviations.
@@ -88,6 +94,8 @@ class Norm:
     spread: float
     # The 95th percentile.
     top: float = math.inf
+    # How far above that a gross error lies.
+    gross: float = math.log(_GROSS_RATIO)
 
     def deviations(self, reading: Floats) -> Floats:
         return (_log(reading) - self.center) / self.spread
@@ -96,7 +104,7 @@ class Norm:
         """From 0 at the 95th percentile to 1 at a gross error. Minus infinity below that percentile."""
         logs = _log(reading)
         with np.errstate(invalid="ignore"):
-            return np.where(logs > self.top, (logs - self.top) / math.log(_GROSS_RATIO), -np.inf)
+            return np.where(logs > self.top, (logs - self.top) / self.gross, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -234,12 +242,15 @@ def _fit_norm(reading: Floats, weights: Ints, in_pile: Mask, least: float) -> No
     if not finite.any():
         return Norm(0.0, least, 0.0)
     logs, weights = logs[finite], weights[finite]
-    center, top = np.quantile(logs, [0.5, unclipped], weights=weights, method="inverted_cdf")
+    shares = [0.5, max(0.5, 1 - 3 * (1 - unclipped)), unclipped]
+    center, shoulder, top = np.quantile(logs, shares, weights=weights, method="inverted_cdf")
     excess = float(np.average(np.clip(logs, center, top) - center, weights=weights))
+    least_gross = math.log(_LEAST_GROSS_RATIO) + _FLAT_BY_CHANCE_ROWS / weights.sum()
+    gross = min(max(_GAPS_TO_GROSS * (top - shoulder), least_gross), math.log(_GROSS_RATIO))
     if is_one_pile:
         # Nearly all rows are copies of one, which gives no scale. Every other row is then a gross error.
         top = logs.min() - math.log(2 * _GROSS_RATIO)
-    return Norm(float(center), max(excess / _NORMAL_EXCESS, least), float(top))
+    return Norm(float(center), max(excess / _NORMAL_EXCESS, least), float(top), float(gross))
 
 
 def _reach(lrd: Floats) -> Floats:

@@ -42,6 +42,20 @@ def test_the_cut_passes_clean_rows_and_flags_gross_errors(kind, columns):
     assert scan(spoiled)["is_anomaly"][is_error].mean() >= 0.9
 
 
+@pytest.mark.parametrize("rows", [200, 1000])
+@pytest.mark.parametrize("columns", [1, 2])
+@pytest.mark.parametrize("categories", [["product"], ["site", "product"]])
+def test_rare_categories_do_not_hide_a_gross_error(rows, columns, categories):
+    random = np.random.default_rng(0)
+    numbers, others = random.normal(size=(rows, columns)), categories_and_times(rows, random)
+    numbers[0, 0] = 20
+    table = {f"x{j}": column for j, column in enumerate(numbers.T)} | {
+        name: others[name] for name in categories
+    }
+    found = scan(pa.table(table))
+    assert found["is_anomaly"][0] and found["rank"][0] == 1
+
+
 def test_small_clean_tables_are_rarely_flagged():
     random = np.random.default_rng(0)
     tables = [
