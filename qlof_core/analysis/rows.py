@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qlof_core.base.arrays import Ints
+from qlof_core.base.arrays import Floats, Ints
 from qlof_core.features.encoder import Encoder
 from qlof_core.features.table import Table
 from qlof_core.metrics.metric import Metric
@@ -26,6 +26,10 @@ class EncodedRows:
     # What made the points. New rows have their baseline's.
     encoder: Encoder
     metric: Metric
+
+    def row_points(self) -> Floats:
+        """Of shape (rows, coordinates), with copies repeated."""
+        return self.points.values[self.place]
 
     @cached_property
     def first_rows(self) -> Ints:

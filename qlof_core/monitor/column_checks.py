@@ -187,9 +187,14 @@ def _split(rows: Ints, keys: Ints) -> list[Ints]:
     return np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1) if len(rows) else []
 
 
+def stretch_length(delivered: int, earlier: int) -> int:
+    """As many rows as a delivery has, or fewer if the window would hold too few such stretches."""
+    return max(min(delivered, earlier // _FEWEST_STRETCHES), 1)
+
+
 def _stretches(earlier: np.ndarray, length: int) -> np.ndarray:
     """The window cut into lines as long as a delivery, which show how much deliveries differ by nature."""
-    length = max(min(length, len(earlier) // _FEWEST_STRETCHES), 1)
+    length = stretch_length(length, len(earlier))
     return earlier[len(earlier) % length :].reshape(-1, length)
 
 

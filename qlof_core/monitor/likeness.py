@@ -5,7 +5,6 @@ One dismissed row among the k neighbors hardly lowers a score, so the likeness i
 
 import numpy as np
 
-from qlof_core.analysis.rows import EncodedRows
 from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.base.progress import Warnings
 from qlof_core.monitor.rows import Standing
@@ -43,15 +42,16 @@ def like_dismissed(scoring: Scoring, step: Pass, flagged: Ints) -> Mask:
     scan = read_whole(request, Chooser(request.settings), StageRunner(MemoryStore(), Warnings(quiet=True)))
     assert scan.baseline is not None
     for own, reference in zip(scan.dataset.parts, scan.baseline.parts, strict=True):
-        points, was_dismissed = _points(reference), is_dismissed[known[reference.table.kept[reference.rows]]]
+        points, was_dismissed = (
+            reference.row_points(),
+            is_dismissed[known[reference.table.kept[reference.rows]]],
+        )
         if was_dismissed.any() and not was_dismissed.all():
-            judged = _alike(_points(own), points[was_dismissed], points[~was_dismissed], step.scan.settings.k)
+            judged = _alike(
+                own.row_points(), points[was_dismissed], points[~was_dismissed], step.scan.settings.k
+            )
             like[asked[own.table.kept[own.rows]]] = judged
     return like
-
-
-def _points(rows: EncodedRows) -> Floats:
-    return rows.points.values[rows.place]
 
 
 def _alike(points: Floats, dismissed: Floats, normal: Floats, k: int) -> Mask:

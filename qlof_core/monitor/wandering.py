@@ -9,6 +9,7 @@ import numpy as np
 from qlof_core.analysis.rows import EncodedRows
 from qlof_core.base.arrays import Floats, Ints, Mask
 from qlof_core.monitor.arrival import Arrival
+from qlof_core.monitor.column_checks import stretch_length
 from qlof_core.monitor.scoring import Pass
 
 # Rows are a series if the usual step between two is under this share of the usual distance among all.
@@ -17,7 +18,6 @@ _SERIES_STEP = 1 / 3
 _USUAL_STEPS = 0.99
 # A new stretch may stray somewhat further than the few that the window holds.
 _STRAY_MARGIN = 1.5
-_FEWEST_STRETCHES = 4
 _FEWEST_ROWS = 50
 _MOST_COMPARED_ROWS = 2000
 
@@ -28,14 +28,17 @@ def has_wandered(arrival: Arrival, step: Pass, flagged: Ints) -> Mask:
     if baseline is None or not arrival.has_times:
         return wandered
     times, groups = arrival.rows.facts["time"], arrival.group[flagged]
-    by_encoder = {id(part.encoder): part for part in baseline.parts}
-    for part in step.scan.dataset.parts:
-        if arrival.group[step.rows[part.table.kept[part.rows[0]]]] in groups:
-            lines, new = _in_order(part, step.rows, times)
-            _, known = _in_order(by_encoder[id(part.encoder)], step.baseline, times)
-            asked = np.flatnonzero(np.isin(lines, flagged))
-            with np.errstate(over="ignore", invalid="ignore"):
-                wandered |= np.isin(flagged, lines[asked[_carry_on(known, new, asked)]])
+    for part, reference in zip(step.scan.dataset.parts, baseline.parts, strict=True):
+        if arrival.group[step.rows[part.table.kept[part.rows[0]]]] not in groups:
+            continue
+        lines, new = _in_order(part, step.rows, times)
+        _, known = _in_order(reference, step.baseline, times)
+        asked = np.flatnonzero(np.isin(lines, flagged))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (longest := _longest_usual_step(known)) is not None:
+                is_jump = _steps(np.vstack([known[-1:], new])) > longest
+                passes = ~_follows_a_jump(is_jump, asked) & _strays_as_usual(known, new, asked)
+                wandered |= np.isin(flagged, lines[asked[passes]])
     return wandered
 
 
@@ -43,25 +46,35 @@ def _in_order(part: EncodedRows, lines: Ints, times: Floats) -> tuple[Ints, Floa
     """A part's lines in the arrival and its points, by time. `lines` are those of its whole table."""
     own = lines[part.table.kept[part.rows]]
     order = np.argsort(times[own], kind="stable")
-    return own[order], part.points.values[part.place[order]]
+    return own[order], part.row_points()[order]
 
 
-def _carry_on(known: Floats, new: Floats, asked: Ints) -> Mask:
-    """For the `asked` lines of the new points."""
+def _steps(points: Floats) -> Floats:
+    return np.linalg.norm(np.diff(points, axis=0), axis=1)
+
+
+def _longest_usual_step(known: Floats) -> float | None:
+    """None if the points are no series."""
+    if len(known) < _FEWEST_ROWS:
+        return None
+    steps = _steps(known)
+    at_random = np.linalg.norm(known - np.random.default_rng(0).permutation(known), axis=1)
+    is_series = np.median(steps) < _SERIES_STEP * np.median(at_random)
+    return 2 * float(np.quantile(steps, _USUAL_STEPS)) if is_series else None
+
+
+def _follows_a_jump(is_jump: Mask, asked: Ints) -> Mask:
+    """A jump counts for the rest of its run of flagged rows, however small their own steps are."""
+    runs = np.split(asked, np.flatnonzero(np.diff(asked) > 1) + 1)
+    return np.concatenate([np.logical_or.accumulate(is_jump[run]) for run in runs])
+
+
+def _strays_as_usual(known: Floats, new: Floats, asked: Ints) -> Mask:
+    """Whether the `asked` new points are about as near the window as its stretches are to each other."""
     from scipy.spatial.distance import cdist
 
-    steps = np.linalg.norm(np.diff(known, axis=0), axis=1)
-    at_random = np.linalg.norm(known - np.random.default_rng(0).permutation(known), axis=1)
-    if len(known) < _FEWEST_ROWS or not np.median(steps) < _SERIES_STEP * np.median(at_random):
-        return np.zeros(len(asked), dtype=bool)
-    arriving = np.linalg.norm(np.diff(new, axis=0, prepend=known[-1:]), axis=1)
-    # After a jump, the rows that stay out there have not wandered, however small their own steps are.
-    starts = np.diff(asked, prepend=-2) > 1
-    jumps = np.cumsum(arriving[asked] > 2 * np.quantile(steps, _USUAL_STEPS))
-    is_smooth = jumps == np.concatenate([[0], jumps[:-1]])[starts][np.cumsum(starts) - 1]
-
     places = np.arange(0, len(known), len(known) // _MOST_COMPARED_ROWS + 1)
-    compared, stretch = known[places], places // min(len(new), len(known) // _FEWEST_STRETCHES)
+    compared, stretch = known[places], places // stretch_length(len(new), len(known))
     apart = np.where(stretch == stretch[:, None], np.inf, cdist(compared, compared))
     outside = np.array([cdist(new[line, None], compared).min() for line in asked])
-    return is_smooth & (outside <= _STRAY_MARGIN * apart.min(axis=1).max())
+    return outside <= _STRAY_MARGIN * apart.min(axis=1).max()
